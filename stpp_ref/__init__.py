@@ -11,16 +11,17 @@ __all__ = ['Bootstrap', 'Case', 'Catalogue', 'CatalogueWarning', 'ChangePoint', 
            'LogLinearProductivity', 'LogNormal', 'MagnitudeFit', 'ModulatedBackground', 'ModulatedProductivity',
            'Network', 'NetworkProductivity', 'Omori', 'Partitions', 'Patchwork', 'PermutationTest', 'Posterior',
            'PowerLaw', 'Reconstruction', 'RecursiveProductivity', 'Replies', 'Rescaling', 'ResidualMap',
-           'SeasonalBackground', 'ShiftedPowerLaw', 'Spline', 'ThinnedResiduals', 'Triangles', 'TypedBackground',
-           'TypedProductivity', 'Uniform', 'UnnormalisedOmori', 'VoronoiResiduals', 'Window', 'active_group',
-           'background_catalogue', 'bootstrap', 'branching_ratio', 'break_ties', 'change_point', 'compare', 'contagion',
-           'covariance', 'datasets', 'decluster', 'decluster_flp', 'decluster_smoothly', 'edge_model',
-           'endemic_epidemic', 'etas', 'etas_from', 'etas_parameters', 'evaluate', 'evaluate_by_definition',
-           'family_tree', 'fit', 'fit_magnitudes', 'fit_replies', 'fit_varying', 'forecast', 'infer_endpoints',
-           'intensity', 'k_envelope', 'leading_indicators', 'load', 'loglik', 'misd', 'parent_probabilities',
-           'permutation_test', 'profile_interval', 'read_catalogue', 'reconstruct', 'reproduction_numbers',
-           'residual_map', 'ripley_k', 'sample_hierarchy', 'sample_posterior', 'save', 'score_forecasts', 'simulate',
-           'super_thin', 'thin', 'threads', 'time_rescaling', 'voronoi_partitions', 'voronoi_residuals']
+           'SeasonalBackground', 'ShiftedPowerLaw', 'Spline', 'StepSpace', 'StepTime', 'ThinnedResiduals', 'Triangles',
+           'TypedBackground', 'TypedProductivity', 'Uniform', 'UnnormalisedOmori', 'VoronoiResiduals', 'Window',
+           'active_group', 'background_catalogue', 'bootstrap', 'branching_ratio', 'break_ties', 'change_point',
+           'compare', 'contagion', 'covariance', 'datasets', 'decluster', 'decluster_flp', 'decluster_smoothly',
+           'edge_model', 'endemic_epidemic', 'etas', 'etas_from', 'etas_parameters', 'evaluate',
+           'evaluate_by_definition', 'family_tree', 'fit', 'fit_magnitudes', 'fit_replies', 'fit_varying', 'forecast',
+           'infer_endpoints', 'intensity', 'k_envelope', 'leading_indicators', 'load', 'loglik', 'misd',
+           'parent_probabilities', 'permutation_test', 'profile_interval', 'read_catalogue', 'reconstruct',
+           'reproduction_numbers', 'residual_map', 'ripley_k', 'sample_hierarchy', 'sample_posterior', 'save',
+           'score_forecasts', 'simulate', 'super_thin', 'thin', 'threads', 'time_rescaling', 'voronoi_partitions',
+           'voronoi_residuals']
 
 # %% ../nbs/library/16_init.ipynb #172f9d4d
 from functools import cache
@@ -66,9 +67,11 @@ if TYPE_CHECKING:
     from stpp_ref.model.time import Exponential, Omori, UnnormalisedOmori, Uniform
     from stpp_ref.model.histograms import HistogramTime
     from stpp_ref.model.epidemic_kernels import LogNormal
+    from stpp_ref.model.steps import StepTime
     from stpp_ref.model.space import Gaussian, PowerLaw
     from stpp_ref.model.histograms import HistogramSpace
     from stpp_ref.model.epidemic_kernels import ShiftedPowerLaw
+    from stpp_ref.model.steps import StepSpace
     from stpp_ref.model.marks import GutenbergRichter
     from stpp_ref.model.modulated import Spline, Triangles
     from stpp_ref.model.network import Network

@@ -68,9 +68,11 @@ if TYPE_CHECKING:
     from stpp_ref.model.time import Exponential, Omori, UnnormalisedOmori, Uniform
     from stpp_ref.model.histograms import HistogramTime
     from stpp_ref.model.epidemic_kernels import LogNormal
+    from stpp_ref.model.steps import StepTime
     from stpp_ref.model.space import Gaussian, PowerLaw
     from stpp_ref.model.histograms import HistogramSpace
     from stpp_ref.model.epidemic_kernels import ShiftedPowerLaw
+    from stpp_ref.model.steps import StepSpace
     from stpp_ref.model.marks import GutenbergRichter
     from stpp_ref.model.modulated import Spline, Triangles
     from stpp_ref.model.network import Network

@@ -31,7 +31,7 @@ class Repeats:
 
     def __init__(self, model: Hawkes, likelihood: Likelihood, free: Collection[str]) -> None:
         self.count = 0
-        if not any(name.startswith("space.") for name in free):
+        if traits(model.space).flat_between_edges or not any(name.startswith("space.") for name in free):
             return
         events = likelihood.parents
         events = events.take(np.lexsort((events.t, events.y, events.x)))  # by place, and then by time

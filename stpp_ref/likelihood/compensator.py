@@ -15,7 +15,7 @@ import numpy as np
 from ..checks import Array, InputError, one_of
 from ..events import Events
 from ..geometry.integral import mass_in_region
-from ..geometry.table import RadialTable
+from ..geometry.table import RadialTable, ring_shares
 from ..model.abilities import columns_read, traits
 from ..model.hawkes import Hawkes, check_window
 from stpp_ref.model.parts import (
@@ -45,6 +45,7 @@ class Compensator:
             events.numeric("type")
         self.parents = events.take(events.t <= window.end).sorted()
         self._tables: dict[float | None, RadialTable] | None = {} if table else None
+        self._shares: dict[tuple[float, ...], Array] = {}
 
     def __call__(self, model: Hawkes, gradient: bool = False) -> tuple[float, dict[str, float]]:
         check_window(model, self.window)
@@ -102,7 +103,7 @@ class Compensator:
         if self.integral != "exact" or not len(zeros):
             whole = (zeros, zeros + math.inf, with_lag(kernel, self.parents, lag))
             return kernel.mass(*whole), mass_gradient_of(kernel, *whole) if gradient else {}
-        return _in_region(self, kernel, gradient, lag)
+        return (_in_rings if traits(kernel).flat_between_edges else _in_region)(self, kernel, gradient, lag)
 
 # %% ../../nbs/library/likelihood/03_compensator.ipynb #7be494f1
 def _in_region(
@@ -131,3 +132,16 @@ def _in_region(
     if gradient and not analytic:  # differences of the whole integral, since they are too rough to integrate
         return mass, differences(kernel, lambda moved: _in_region(compensator, moved, False, lag)[0])
     return mass, dict(zip(names, slopes, strict=True))
+
+# %% ../../nbs/library/likelihood/03_compensator.ipynb #123a29d7
+def _in_rings(
+    compensator: Compensator, kernel: Any, gradient: bool, lag: float
+) -> tuple[Array, dict[str, Array]]:
+    if (edges := tuple(kernel.edges)) not in compensator._shares:
+        compensator._shares[edges] = ring_shares(kernel.edges, compensator.parents, compensator.window)
+    shares = compensator._shares[edges]
+    rings = kernel.edges[:-1, None], kernel.edges[1:, None], with_lag(kernel, compensator.parents, lag)
+    slopes = mass_gradient_of(kernel, *rings) if gradient else {}
+    return np.sum(shares * kernel.mass(*rings), axis=0), {
+        n: np.sum(shares * s, axis=0) for n, s in slopes.items()
+    }

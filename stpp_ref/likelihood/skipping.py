@@ -22,11 +22,15 @@ from ..model.parts import log_of
 def reaches(model: Hawkes, children: Events, parents: Events, least_log_mu: float) -> tuple[float, float]:
     """The delay and the distance beyond which every term is below equation (1)."""
     kernels: list[Any] = [model.time] + [model.space] * (model.space is not None)
-    if not all(traits(kernel).never_rises for kernel in kernels) or least_log_mu == -math.inf:
+    bounded = (traits(kernel).never_rises or traits(kernel).flat_between_edges for kernel in kernels)
+    if not all(bounded) or least_log_mu == -math.inf:
         return math.inf, math.inf
 
     def highest(kernel: Any, x: float) -> float:
-        return float(log_of(kernel, "density", np.full(len(parents), x), parents).max())
+        """The most that the log density is from x on. A step kernel may be higher on a later step."""
+        later = kernel.edges[kernel.edges > x] if traits(kernel).flat_between_edges else ()
+        logs = (log_of(kernel, "density", np.full(len(parents), at), parents) for at in (x, *later))
+        return max(float(log.max()) for log in logs)
 
     # k is not taken below 1, for the sake of the gradient in a rate of 0.
     k = max(1.0, float(model.productivity.of(parents).max()))

@@ -13,7 +13,7 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from typing import Any, Protocol, TypeVar
 
@@ -74,11 +74,17 @@ def _names(field: str, shape: tuple[int, ...]) -> list[str]:
     return [f"{field}[{','.join(map(str, at))}]" for at in np.ndindex(shape)]
 
 
+def _given_names(part: Any, field: str) -> Sequence[str] | None:
+    return getattr(part, "entry_names", {}).get(field)
+
+
 def _entries(part: Any, field: str) -> dict[str, float]:
     value = getattr(part, field)
     if not isinstance(value, np.ndarray):
         return {field: value}
-    return dict(zip(_names(field, value.shape), value.flat, strict=True))
+    given = _given_names(part, field)
+    names = [f"{field}[{name}]" for name in given] if given else _names(field, value.shape)
+    return dict(zip(names, value.flat, strict=True))
 
 
 def rates_of(part: Any) -> dict[str, float]:
@@ -122,7 +128,8 @@ def with_parameters(part: Part, values: Mapping[str, float]) -> Part:
         if at:
             if field not in changes:
                 changes[field] = np.array(getattr(part, field), dtype=float)
-            changes[field][tuple(map(int, at[:-1].split(",")))] = value
+            given = _given_names(part, field)
+            changes[field][given.index(at[:-1]) if given else tuple(map(int, at[:-1].split(",")))] = value
         else:
             changes[field] = value
     return dataclasses.replace(part, **changes) if changes else part  # type: ignore[type-var]

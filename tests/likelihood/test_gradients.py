@@ -52,6 +52,7 @@ TIMES = [
     stpp.Uniform(3),
     stpp.HistogramTime([0, 0.5, 4], [[0.2, 0.8], [0.7, 0.3]], magnitude_breaks=[4]),
     stpp.LogNormal(1.5, 0.7),
+    stpp.StepTime([0, 0.5, 2, 4], [1.3, 0.4]),
 ]
 SPACES = [
     None,
@@ -60,6 +61,7 @@ SPACES = [
     stpp.HistogramSpace([0, 0.8, 5], [0.6, 0.4]),
     BY_DELAY,
     stpp.ShiftedPowerLaw(),
+    stpp.StepSpace([0, 0.8, 2, 3], [0.4, 0.6]),
 ]
 ROLES = {"background": BACKGROUNDS, "productivity": PRODUCTIVITIES, "time": TIMES, "space": SPACES}
 
@@ -116,7 +118,8 @@ def test_every_two_kinds(integral):
 @pytest.mark.slow
 @pytest.mark.parametrize("productivity", PRODUCTIVITIES, ids=lambda part: part.kind)
 def test_every_combination(productivity):
-    for parts in (parts for parts in EVERY if parts[1] is productivity):
+    """`StepTime` is left to the test above, in which it meets every other kind."""
+    for parts in (parts for parts in EVERY if parts[1] is productivity and parts[2].kind != "step"):
         assert_the_gradient_is_the_slope(parts)
 
 

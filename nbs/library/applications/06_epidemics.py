@@ -32,7 +32,7 @@ from stpp_ref.likelihood.compensator import Compensator
 from stpp_ref.model.abilities import traits
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.marks import ConstantProductivity
-from stpp_ref.model.parts import marked
+from stpp_ref.model.parts import marked, unit_parts
 from stpp_ref.tables import Table
 
 # %% [markdown]
@@ -48,7 +48,8 @@ def _is_whole(column: Array) -> bool:
 def reproduction_numbers(fit: Fit, *, level: float = 0.95) -> dict[int, tuple[float, float, float]]:
     """By type: the scored events' mean expected number of children in the window, and the ends of its interval.
 
-    If the model has no types, and the events have no `type` column of whole numbers, all are of type 0.
+    If the model has no types, and the events have no `type` column of whole numbers, all are of type 0. A type that the
+    model lets infect no one has 0 for all three.
 
     >>> from stpp_ref import Uniform, Window, fit
     >>> result = fit(Hawkes(time=Uniform(1.0)), Events([1, 1.5, 2, 6, 6.5]), Window(0, 20))
@@ -69,12 +70,17 @@ def reproduction_numbers(fit: Fit, *, level: float = 0.95) -> dict[int, tuple[fl
         k = model.productivity.of(marked(model, whole.parents))
         return float(np.log(np.mean((k * compensator.in_window(model))[rows])))
 
-    if not fit.model.productivity.of(marked(fit.model, whole.parents))[scored].all():
+    parents, units = marked(fit.model, whole.parents), unit_parts(fit.model.productivity).values()
+    able = np.any([unit.of(parents) for unit in units], axis=0) if units else scored  # at any estimate
+    if not fit.model.productivity.of(parents)[scored & able].all():
         raise InputError(
             "the productivity is estimated at 0, so it has no interval of this kind. Use profile_interval"
         )
     for a in np.unique(types[scored]):
-        # The table is quick, and serves for the slopes. It misses the exact mass of a kernel with steps.
+        if not able[scored & (types == a)].any():
+            result[int(a)] = 0.0, 0.0, 0.0
+            continue
+        # The table is quick, and serves for the slopes. It misses the exact mass of a histogram.
         of, exact = (partial(log_mean, each, scored & (types == a)) for each in (whole, untabled))
         spread = np.array([of(fit.model), *errors.interval(of, level)]) - of(fit.model)
         value, low, high = np.exp(exact(fit.model) + spread).tolist()

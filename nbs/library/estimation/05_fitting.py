@@ -52,7 +52,7 @@ import stpp_ref as stpp
 # $$ \ell \approx \text{constant} - 2\, n_r \log \sigma \;\longrightarrow\; \infty, \tag{1} $$
 #
 # so the maximum likelihood estimate does not exist. A power law does the same as $d \to 0$, and a cutoff
-# changes only the tail.
+# changes only the tail. A step kernel is safe, since it can be no narrower than its first step.
 #
 # So what we want is the best **interior maximum**: a local maximum away from that endless slope. `fit` finds
 # the repeats before it starts, and abandons any search in which the kernel has become too narrow to link two
@@ -68,7 +68,7 @@ class Repeats:
 
     def __init__(self, model: Hawkes, likelihood: Likelihood, free: Collection[str]) -> None:
         self.count = 0
-        if not any(name.startswith("space.") for name in free):
+        if traits(model.space).flat_between_edges or not any(name.startswith("space.") for name in free):
             return
         events = likelihood.parents
         events = events.take(np.lexsort((events.t, events.y, events.x)))  # by place, and then by time

@@ -47,7 +47,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from stpp_ref.checks import Array
 from stpp_ref.events import Events
-from stpp_ref.geometry.integral import Outline, Pieces, Rings, reach_of
+from stpp_ref.geometry.integral import Outline, Pieces, Rings, mass_in_region, reach_of
 from stpp_ref.runtime import dot
 from stpp_ref.window import Window
 
@@ -133,7 +133,6 @@ def _add_moments(moments: Array, pieces: Pieces, rule: tuple[Array, Array], reac
 import shapely
 
 import stpp_ref as stpp
-from stpp_ref.geometry.integral import mass_in_region
 
 window = Window(0, 1, shapely.Point(0, 0).buffer(5).difference(shapely.box(0, 0, 2, 2)))
 centres = window.uniform(200, np.random.default_rng(1))
@@ -146,3 +145,36 @@ for kernel in [stpp.Gaussian(100.0), stpp.Gaussian(1.0), stpp.Gaussian(0.1), stp
     error = abs(table(rings) / mass_in_region(rings, centres, window) - 1).max()
     print(f"{type(kernel).__name__:9} {len(table.radii)} radii, largest relative error {error:.0e}")
     assert error < 1e-8
+
+# %% [markdown]
+# ## Kernels with steps
+#
+# A kernel that is flat between fixed radii has a corner in $F$ at each, which no polynomial follows. But it has a simpler
+# table of its own: the share of each ring about each centre that lies in the region. A ring is the difference of two
+# discs, and a disc's area in the region is the mass of a kernel that is 1 as far as a cutoff.
+
+
+# %%
+#| export
+def ring_shares(edges: Array, centres: Events, window: Window) -> Array:
+    """Rings × centres: the share that is in the region of each ring between the `edges`, which start at 0."""
+
+    def area(a: Array, b: Array, _: Events) -> list[Array]:
+        return [np.pi * (b - a) * (b + a)]
+
+    discs = [mass_in_region(area, centres, window, radius)[0] for radius in edges[1:]]
+    return np.clip(
+        np.diff(discs, axis=0, prepend=0) / area(edges[:-1, None], edges[1:, None], centres)[0], 0, 1
+    )
+
+
+# %% [markdown]
+# Shapely can check that, with polygons of 4,096 sides for the circles.
+
+# %%
+edges, points = np.array([0, 0.5, 3, 20]), shapely.points(centres.x, centres.y)[:5]
+discs = shapely.buffer(points, edges[:, None], quad_segs=1024)
+inside = np.diff(shapely.area(shapely.intersection(discs, window.region)), axis=0)
+assert np.allclose(
+    ring_shares(edges, centres, window)[:, :5], inside / np.diff(shapely.area(discs), axis=0), atol=1e-6
+)

@@ -119,12 +119,14 @@ def k(part: Record, parent: Record, child: Record | None = None) -> Any:
 #| export
 def h(part: Record, t: Any, parent: Record) -> Any:
     """The time kernel."""
+    if part["kind"] == "step":
+        return h(further.as_histogram(part, power=1), t, parent)
     if part["kind"] == "lognormal":
         return mp.npdf(mp.log(t), mp.log(part["median"]), part["spread"]) / t
     if part["kind"] == "histogram":
         return sum(p / (high - low) for p, low, high in bins(part, parent) if low < float(t) <= high)
     if part["kind"] == "exponential":
-        return mp.exp(-t / part["scale"]) / part["scale"]
+        return mp.exp(-t / part["scale"]) / part["scale"] if float(t) <= part.get("cutoff", mp.inf) else 0
     if part["kind"] == "omori":
         return (part["p"] - 1) / part["c"] * (1 + t / part["c"]) ** -part["p"]
     if part["kind"] == "omori_unnormalised":
@@ -141,6 +143,8 @@ def h(part: Record, t: Any, parent: Record) -> Any:
 #| export
 def f(part: Record, r: Any, parent: Record) -> Any:
     """The space kernel."""
+    if part["kind"] == "step":
+        return f(further.as_histogram(part, power=2), r, parent)
     if float(r) > part.get("cutoff", mp.inf):
         return 0
     if part["kind"] == "histogram":
@@ -244,11 +248,14 @@ def intensity(model: Record, event: Record, events: list[Record]) -> Any:
 #| export
 def H(part: Record, a: Any, b: Any, parent: Record) -> Any:
     """The time kernel's integral from a to b."""
+    if part["kind"] == "step":
+        return H(further.as_histogram(part, power=1), a, b, parent)
     if part["kind"] == "histogram":
         return sum(
             p * max(min(b, high) - max(a, low), 0) / (high - low) for p, low, high in bins(part, parent)
         )
     if part["kind"] == "exponential":
+        a, b = (min(end, part.get("cutoff", mp.inf)) for end in (a, b))
         return mp.exp(-a / part["scale"]) - mp.exp(-b / part["scale"])
     if part["kind"] == "lognormal":
         return mp.fdot((1, -1), [mp.ncdf(-mp.log(end / part["median"]) / part["spread"]) for end in (a, b)])
@@ -268,6 +275,8 @@ def H(part: Record, a: Any, b: Any, parent: Record) -> Any:
 #| export
 def F(part: Record, r: Any, parent: Record) -> Any:
     """The space kernel's mass within the distance r."""
+    if part["kind"] == "step":
+        return F(further.as_histogram(part, power=2), r, parent)
     r = min(r, part.get("cutoff", mp.inf))
     if part["kind"] == "histogram":
         return sum(p * max(min(r, b) ** 2 - a**2, 0) / (b**2 - a**2) for p, a, b in bins(part, parent))
@@ -515,7 +524,10 @@ def _remembering_mass(region: Any) -> Callable[[Record, Record], Any]:
 # %%
 #| export
 def _slope(loglik: Callable[[Record], Any], model: Record, full_name: str, shape: bool) -> Any:
-    role, field, *at = full_name.replace("[", ".").replace(",", ".").rstrip("]").split(".")
+    role, _, name = full_name.partition(".")
+    field, _, entry = name.removesuffix("]").partition("[")
+    named = field == "coefficients" and "names" in model[role]
+    at = [model[role]["names"].index(entry)] if named else entry.split(",") if entry else []
 
     def moved(sign: int) -> tuple[Any, Any]:
         copy = _exactly(model)

@@ -107,12 +107,30 @@ def mean_factor(part: Record, start: Any, end: Any, edges: list[tuple[Any, ...]]
 
 
 # %% [markdown]
+# A step kernel is the histogram whose probabilities are in proportion to height times size. A bin's size is a difference
+# of its ends in time, and of their squares in space.
+
+
+# %%
+#| export
+def as_histogram(part: Record, power: int) -> Record:
+    sizes = [b**power - a**power for a, b in itertools.pairwise(part["edges"])]
+    masses = [height * size for height, size in zip([1, *part["height"]], sizes, strict=True)]
+    return {"kind": "histogram", "edges": part["edges"], "probability": [m / sum(masses) for m in masses]}
+
+
+# %% [markdown]
 # The productivities follow, and the endemic background. Distances in a network are found by stepping
 # outwards.
 
 
 # %%
 #| export
+def _of_type(value: Any, event: Record) -> Any:
+    """A number that the types share, or the entry of a list for the event's type."""
+    return value[int(event["type"])] if isinstance(value, list) else value
+
+
 def productivity(part: Record, parent: Record, child: Record | None) -> Any:
     """A parent's productivity: for children like `child`, or else for all."""
     if part["kind"] == "modulated":
@@ -123,12 +141,13 @@ def productivity(part: Record, parent: Record, child: Record | None) -> Any:
     if part["kind"] == "recursive":
         return part["base"] * parent["intensity"] ** -part["alpha"]
     if part["kind"] == "log_linear":
-        own_kind = child is None or child["type"] == parent["type"]
-        return (
-            own_kind
-            * part["base"]
-            * mp.exp(mp.fdot(part["coefficients"], [parent[name] for name in part["columns"]]))
-        )
+        if "qmatrix" in part:
+            row = part["qmatrix"][int(parent["type"])]
+            reached = sum(row) if child is None else row[int(child["type"])]
+        else:
+            reached = child is None or child["type"] == parent["type"]
+        linear = mp.fdot(part["coefficients"], [parent[name] for name in part["columns"]])
+        return reached * _of_type(part["base"], parent) * mp.exp(linear)
     steps = {parent["type"]: 0}
     for d in (1, 2, 3):
         steps = {
@@ -139,18 +158,19 @@ def productivity(part: Record, parent: Record, child: Record | None) -> Any:
 
 def _in_box(part: Record, period: int, district: int) -> Any:
     z = [table[period % len(table)][district % len(table[0])] for table in part["covariates"]]
-    return part["rate"] * part["offset"][district] * mp.exp(mp.fdot(part["coefficients"], z))
+    return part["offset"][district] * mp.exp(mp.fdot(part["coefficients"], z))
 
 
 def endemic(part: Record, event: Record, nearest: Callable[[], int]) -> Any:
     if not part["time_edges"][0] <= event["t"] <= part["time_edges"][-1]:
         return 0
     period = sum(event["t"] > end for end in part["time_edges"][1:-1])
-    return _in_box(part, period, int(event["district"]) if "district" in event else nearest())
+    district = int(event["district"]) if "district" in event else nearest()
+    return _of_type(part["rate"], event) * _in_box(part, period, district)
 
 
 def endemic_mass(part: Record, start: Any, end: Any) -> Any:
-    return part["types"] * sum(
+    return sum(_of_type(part["rate"], {"type": a}) for a in range(int(part["types"]))) * sum(
         max(min(b, end) - max(a, start), 0) * size * _in_box(part, period, district)
         for period, (a, b) in enumerate(itertools.pairwise(part["time_edges"]))
         for district, size in enumerate(part["areas"])

@@ -29,7 +29,7 @@ import numpy as np
 from stpp_ref.checks import Array, InputError, one_of
 from stpp_ref.events import Events
 from stpp_ref.geometry.integral import mass_in_region
-from stpp_ref.geometry.table import RadialTable
+from stpp_ref.geometry.table import RadialTable, ring_shares
 from stpp_ref.model.abilities import columns_read, traits
 from stpp_ref.model.hawkes import Hawkes, check_window
 from stpp_ref.model.parts import (
@@ -121,6 +121,7 @@ class Compensator:
             events.numeric("type")
         self.parents = events.take(events.t <= window.end).sorted()
         self._tables: dict[float | None, RadialTable] | None = {} if table else None
+        self._shares: dict[tuple[float, ...], Array] = {}
 
     def __call__(self, model: Hawkes, gradient: bool = False) -> tuple[float, dict[str, float]]:
         check_window(model, self.window)
@@ -178,7 +179,7 @@ class Compensator:
         if self.integral != "exact" or not len(zeros):
             whole = (zeros, zeros + math.inf, with_lag(kernel, self.parents, lag))
             return kernel.mass(*whole), mass_gradient_of(kernel, *whole) if gradient else {}
-        return _in_region(self, kernel, gradient, lag)
+        return (_in_rings if traits(kernel).flat_between_edges else _in_region)(self, kernel, gradient, lag)
 
 
 # %% [markdown]
@@ -215,6 +216,26 @@ def _in_region(
     if gradient and not analytic:  # differences of the whole integral, since they are too rough to integrate
         return mass, differences(kernel, lambda moved: _in_region(compensator, moved, False, lag)[0])
     return mass, dict(zip(names, slopes, strict=True))
+
+
+# %% [markdown]
+# A [step kernel](../model/16_steps.py) needs neither. It is flat on each ring, so $P_j$ is the sum of each ring's mass
+# times the share of that ring that is in the region. The shares are found once, and the result is exact.
+
+
+# %%
+#| export
+def _in_rings(
+    compensator: Compensator, kernel: Any, gradient: bool, lag: float
+) -> tuple[Array, dict[str, Array]]:
+    if (edges := tuple(kernel.edges)) not in compensator._shares:
+        compensator._shares[edges] = ring_shares(kernel.edges, compensator.parents, compensator.window)
+    shares = compensator._shares[edges]
+    rings = kernel.edges[:-1, None], kernel.edges[1:, None], with_lag(kernel, compensator.parents, lag)
+    slopes = mass_gradient_of(kernel, *rings) if gradient else {}
+    return np.sum(shares * kernel.mass(*rings), axis=0), {
+        n: np.sum(shares * s, axis=0) for n, s in slopes.items()
+    }
 
 
 # %% [markdown]

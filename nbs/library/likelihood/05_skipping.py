@@ -77,7 +77,8 @@ plt.show()
 # $k_{\max}\, h(\tau)\, f(0)$, where $k_{\max}$ is the largest productivity. We look for the delay at which
 # that falls below (1), and call it the time kernel's **reach**. The space kernel's is found in the same way,
 # from $k_{\max}\, h(0)\, f(r)$. A heavy tail does not get there within the span of the data, and a kernel
-# that may rise gives no bound. Then the reach is infinite, and nothing is skipped.
+# that may rise gives no bound. Then the reach is infinite, and nothing is skipped. [A step
+# kernel](../model/16_steps.py) may rise, but its steps are known, so we use the highest that is yet to come.
 #
 # The code works in logarithms. A term is below (1) once either kernel has fallen from its peak by the factor
 #
@@ -92,11 +93,15 @@ plt.show()
 def reaches(model: Hawkes, children: Events, parents: Events, least_log_mu: float) -> tuple[float, float]:
     """The delay and the distance beyond which every term is below equation (1)."""
     kernels: list[Any] = [model.time] + [model.space] * (model.space is not None)
-    if not all(traits(kernel).never_rises for kernel in kernels) or least_log_mu == -math.inf:
+    bounded = (traits(kernel).never_rises or traits(kernel).flat_between_edges for kernel in kernels)
+    if not all(bounded) or least_log_mu == -math.inf:
         return math.inf, math.inf
 
     def highest(kernel: Any, x: float) -> float:
-        return float(log_of(kernel, "density", np.full(len(parents), x), parents).max())
+        """The most that the log density is from x on. A step kernel may be higher on a later step."""
+        later = kernel.edges[kernel.edges > x] if traits(kernel).flat_between_edges else ()
+        logs = (log_of(kernel, "density", np.full(len(parents), at), parents) for at in (x, *later))
+        return max(float(log.max()) for log in logs)
 
     # k is not taken below 1, for the sake of the gradient in a rate of 0.
     k = max(1.0, float(model.productivity.of(parents).max()))

@@ -49,7 +49,8 @@ class Traits(NamedTuple):
     # Of a kernel
     never_rises: bool = False
     edges: Array | None = None  # the delays or distances at which it jumps
-    cutoff: float | None = None  # the distance at which it stops
+    flat_between_edges: bool = False  # it is constant from each edge up to the next, and 0 beyond the last
+    cutoff: float | None = None  # the delay or distance at which it stops
     lag_breaks: Array | None = None  # the delays at which a space kernel changes
 
     # Of a productivity

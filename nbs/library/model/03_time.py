@@ -22,7 +22,7 @@
 # %% tags=["imports"]
 #| export
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -112,6 +112,9 @@ def exponential_mass_slope(a: Values, b: Values, scale: Values) -> Array:
 # magnitude](04_space.py). In the types, `Array` is a NumPy array, and `Values` is an array or a
 # single number. The line `@dataclass(frozen=True)` has Python write the constructor from the fields below it,
 # and forbids changing them afterwards. `replace` makes a copy with new values.
+#
+# An optional `cutoff` ends the kernel, as the end of an infectious period does. Both limits of (1) then stop there. The
+# mass that is cut off is lost, not shared out again.
 
 
 # %%
@@ -120,11 +123,16 @@ def exponential_mass_slope(a: Values, b: Values, scale: Values) -> Array:
 class Exponential:
     """The time kernel h(t) = exp(-t / scale) / scale, whose mean delay is `scale`.
 
+    With `cutoff`, h is 0 beyond that delay, and is not renormalised. The cutoff is fixed, not a parameter.
+
     >>> round(float(Exponential(scale=2.0).mass(0, 2)), 4)
+    0.6321
+    >>> round(float(Exponential(scale=2.0, cutoff=2.0).mass(0, math.inf)), 4)
     0.6321
     """
 
     scale: float = 1.0
+    cutoff: float | None = field(default=None, kw_only=True, repr=False)
     kind: ClassVar = "exponential"
     role: ClassVar = "time"
     reads: ClassVar = ()
@@ -133,27 +141,39 @@ class Exponential:
 
     def __post_init__(self) -> None:
         check_parameters(self)
+        if self.cutoff is not None:
+            number("Exponential's cutoff", self.cutoff, low=0)
+
+    def __repr__(self) -> str:
+        cutoff = "" if self.cutoff is None else f", cutoff={self.cutoff!r}"
+        return f"{type(self).__qualname__}(scale={self.scale!r}{cutoff})"
+
+    def _limits(self, a: Values, b: Values) -> tuple[Values, Values]:
+        return (a, b) if self.cutoff is None else (np.minimum(a, self.cutoff), np.minimum(b, self.cutoff))
+
+    def _cut(self, t: Array, values: Array, beyond: float) -> Array:
+        return values if self.cutoff is None else np.where(t <= self.cutoff, values, beyond)
 
     def density(self, t: Array, parent: Events = NO_PARENT) -> Array:
-        return np.exp(-t / self.scale) / self.scale
+        return self._cut(t, np.exp(-t / self.scale) / self.scale, 0.0)
 
     def mass(self, a: Values, b: Values, parent: Events = NO_PARENT) -> Array:
-        return exponential_mass(a, b, self.scale)
+        return exponential_mass(*self._limits(a, b), self.scale)
 
     def quantile(self, u: Array, a: Values, b: Values, parent: Events = NO_PARENT) -> Array:
-        return exponential_quantile(u, a, b, self.scale)
+        return exponential_quantile(u, *self._limits(a, b), self.scale)
 
     def log_density(self, t: Array, parent: Events = NO_PARENT) -> Array:
-        return -t / self.scale - math.log(self.scale)
+        return self._cut(t, -t / self.scale - math.log(self.scale), -math.inf)
 
     def score(self, t: Array, parent: Events = NO_PARENT) -> dict[str, Array]:
         return {"scale": (t / self.scale - 1) / self.scale}
 
     def mass_gradient(self, a: Values, b: Values, parent: Events = NO_PARENT) -> dict[str, Array]:
-        return {"scale": exponential_mass_slope(a, b, self.scale) / self.scale}
+        return {"scale": exponential_mass_slope(*self._limits(a, b), self.scale) / self.scale}
 
     def guess(self, typical: float) -> Self:
-        return replace(self, scale=typical)
+        return replace(self, scale=min(typical, self.cutoff or math.inf))
 
 
 # %% [markdown]
@@ -395,7 +415,13 @@ plt.show()
 # integration, or *quadrature*, knows nothing of our algebra, so it makes a fair judge.
 
 # %%
-kernels = [Exponential(1.5), Omori(0.1, 1.3), Omori(0.1, 1 + 1e-12), Uniform(2.0)]
+kernels = [
+    Exponential(1.5),
+    Exponential(1.5, cutoff=2.0),
+    Omori(0.1, 1.3),
+    Omori(0.1, 1 + 1e-12),
+    Uniform(2.0),
+]
 kernels += [UnnormalisedOmori(0.1, p) for p in (0.5, 1 - 1e-12, 1.0, 2.0)]
 for kernel in kernels:
     integral = integrate.quad(kernel.density, 0.3, 5, points=[2.0], epsabs=0, epsrel=1e-13)[0]

@@ -103,6 +103,12 @@ def types_of(events: Events, count: int) -> Array:
     return codes.astype(int)
 
 
+def types_of_children(matrix: Array, parent: Events, rng: np.random.Generator) -> Array:
+    """The type of one child of each parent, with chances in proportion to the parent's row of the matrix."""
+    running = matrix.cumsum(axis=1)[types_of(parent, len(matrix))]
+    return (running <= rng.random((len(parent), 1)) * running[:, -1:]).sum(axis=1)
+
+
 # %%
 #| export
 @dataclass(frozen=True, eq=False)
@@ -136,8 +142,7 @@ class TypedProductivity(ByValue):
         return self.matrix[types_of(parent, self.types), types_of(child, self.types)]
 
     def sample_types(self, parent: Events, rng: np.random.Generator) -> Array:
-        running = self.matrix.cumsum(axis=1)[types_of(parent, self.types)]
-        return (running <= rng.random((len(parent), 1)) * running[:, -1:]).sum(axis=1)
+        return types_of_children(self.matrix, parent, rng)
 
 
 # %% [markdown]
