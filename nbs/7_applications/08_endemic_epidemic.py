@@ -133,7 +133,8 @@ months = np.array(districts["time_edges"])
 year = months[:-1] / 365
 z = np.column_stack([year - 3.5, np.sin(2 * np.pi * year), np.cos(2 * np.pi * year)])  # a row for each month
 marks = ["type", "young", "adult"]
-design = districts | {"covariates": z.T[:, :, None], "columns": marks, "types": 2, "duration": 30}
+covariates = {"trend": z[:, [0]], "sine": z[:, [1]], "cosine": z[:, [2]]}
+design = districts | {"covariates": covariates, "columns": marks, "types": 2, "duration": 30}
 
 fit = stpp.fit(stpp.endemic_epidemic(**design, cutoff=200), cases, germany, start="auto", quiet=True)
 errors = stpp.covariance(fit, method="rathbun")
@@ -141,9 +142,8 @@ print(f"log-likelihood {fit.loglik:.4f}", *fit.warnings, sep="\n")
 errors
 
 # %% [markdown]
-# The coefficients are numbered in the order that we gave them. The background's are the trend, the sine and
-# the cosine, so the risk fell by 4 or 5% a year. The productivity's are finetype C, the young and adults. The
-# first is clearly negative: C spreads less readily than B. The warning is [the usual
+# The coefficients have the names that we gave them. By the trend, the risk fell by 4 or 5% a year. That of
+# `type`, which is 1 for finetype C, is clearly negative: C spreads less readily than B. The warning is [the usual
 # one](../2_estimation/06_a_fit_to_trust.py) for places that are known only by postcode.
 #
 # We have two independent checks. The library's intensity should be ours. And `twinstim`, Meyer's own program
@@ -207,6 +207,41 @@ stpp.compare(kernels)
 # %% [markdown]
 # The power law gains about 15 in log-likelihood, and wins by over 20 on each criterion. Meyer and Held (2014)
 # preferred it too.
+#
+# ## Questioning the assumptions
+#
+# We assumed a shape for each kernel, the same endemic risk for both finetypes, and that neither gives rise to the
+# other. Each assumption can be relaxed, and [as in `twinstim`](../../docs/twinstim.md) it takes an argument or two.
+#
+# - A **step kernel** assumes no shape. It is flat on each of a few rings, and their heights are fitted, as multiples
+#   of the first.
+# - An exponential that is cut off at 30 days lets a patient's infectiousness fade.
+# - `by_type="endemic"` gives each finetype its own $\nu$.
+# - `qmatrix` says who can infect whom, with a row for each type of parent. If it is all ones, the sum in (1) runs over
+#   the earlier cases of both finetypes.
+
+# %%
+steps = design | {"space": "step", "distance_breaks": [5, 20, 50], "cutoff": 100}
+changes = {
+    "steps": {},
+    "steps, fading, two risks": {"time": "exponential", "by_type": "endemic"},
+    "steps, cross-infection": {"qmatrix": np.ones((2, 2))},
+}
+others = {
+    name: stpp.fit(stpp.endemic_epidemic(**steps, **change), cases, germany, start="auto", quiet=True)
+    for name, change in changes.items()
+}
+print("heights beyond 5, 20 and 50 km:", others["steps"].model.space.height.round(4))
+for name, other in others.items():
+    print(f"{name:25} gains {other.loglik - fit.loglik:4.1f} on the first fit", *other.warnings)
+plain, fading, crossed = (other.loglik for other in others.values())
+assert 0 < fading - plain < 2 and 9 < plain - crossed < 11
+
+# %% [markdown]
+# Each ring is about a fifth as high as the one inside it, and the steps fit only a little better than the Gaussian. Fading
+# and a second endemic risk together gain less than 2, which is what AIC charges for their two parameters. Letting the
+# finetypes infect each other *loses* about 10. So a case is followed by nearby cases of its own strain more than of the
+# other, as we would expect of contagion.
 #
 # ## Is there any contagion at all?
 #
