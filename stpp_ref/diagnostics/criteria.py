@@ -17,7 +17,7 @@ from ..checks import InputError, one_of
 from ..declustering.misd import Bins
 from ..estimation.result import Fit, is_smoothed_from_its_events
 from ..model.abilities import traits
-from ..model.parts import centres_of, marked, unit_parts, with_inner
+from ..model.parts import centres_of, in_sample, marked, unit_parts, with_inner
 from ..tables import Table
 
 # %% ../../nbs/library/diagnostics/01_criteria.ipynb #a24ec057
@@ -107,7 +107,7 @@ def _uncounted(name: str, fit: Fit) -> str | None:
     """The warning for a model whose shape holds more than its parameters, if it is due."""
     if is_smoothed_from_its_events(fit):
         return f"uncounted: {name} has a smooth part that was learnt from these events, and is not charged for it."
-    if centres := centres_of(*fit.model.parts.values()):
+    if centres := centres_of(*in_sample(*fit.model.parts.values())):
         scored = fit.events.take(fit.window.contains(fit.events))
         if count := sum(place in centres for place in zip(scored.x, scored.y, strict=True)):
             return (

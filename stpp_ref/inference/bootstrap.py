@@ -21,7 +21,7 @@ from ..declustering.kernel import decluster
 from ..declustering.misd import misd
 from ..declustering.smoothed import decluster_smoothly
 from ..estimation.fitting import Fitter
-from ..estimation.result import Fit, announced
+from ..estimation.result import Fit, announced, seen_events
 from ..estimation.varying import fit_varying
 from ..events import Events
 from .replicates import Quantity, central_interval, in_parallel, values_of
@@ -173,7 +173,7 @@ def _gathered(fit: Fit, outcomes: list[tuple[Hawkes | None, list[str]]], notes: 
     models = tuple(model for model, _ in outcomes if model is not None)
     failures = Counter(reasons[0] for model, reasons in outcomes if model is None)
     kinds = Counter(kind for model, kinds in outcomes if model is not None for kind in kinds)
-    notes = list(notes)
+    notes = [*seen_events(fit), *notes]
     if failures:
         causes = "; ".join(f"{why} ({count})" for why, count in failures.most_common())
         notes.append(

@@ -15,7 +15,7 @@ from scipy.special import chdtrc, ndtri
 
 from ..checks import Array, InputError, number, one_of
 from ..estimation.mle import LEVEL
-from ..estimation.result import NONPARAMETRIC, Fit
+from ..estimation.result import NONPARAMETRIC, Fit, announced, seen_events
 from ..likelihood.working import Likelihood, one_pass
 from ..model.hawkes import Hawkes
 from ..tables import Table
@@ -55,6 +55,8 @@ def natural_sizes(likelihood: Likelihood, model: Hawkes) -> dict[str, float]:
 class Covariance(Table):
     """The covariance `matrix` of the parameters in `names`. `missing` says why others are left out.
 
+    The `warnings` apply to every standard error, interval and test that comes from it.
+
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
     >>> result = fit(poisson, Events(np.arange(0.5, 100)), Window(0, 100), fixed=["productivity", "time"])
     >>> [round(end, 2) for end in covariance(result).interval("background.rate")]
@@ -66,6 +68,7 @@ class Covariance(Table):
     names: tuple[str, ...]
     matrix: Array
     missing: Mapping[str, str]
+    warnings: tuple[str, ...] = ()
 
     @property
     def standard_errors(self) -> dict[str, float]:
@@ -131,11 +134,12 @@ def _slope(function: Callable[[Hawkes], float], model: Hawkes, name: str, se: fl
     )
     return (above - below) / (ends[1] - ends[0])
 
-# %% ../../nbs/library/inference/01_errors.ipynb #18e156f4
-def covariance(fit: Fit, *, method: str = "hessian") -> Covariance:
+# %% ../../nbs/library/inference/01_errors.ipynb #503b627b
+def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Covariance:
     """The large-sample covariance of a fit's free parameters, from the "hessian" or by "rathbun".
 
-    Whatever is not a parameter is taken as known, such as the shape of a declustered background.
+    Whatever is not a parameter is taken as known, such as the shape of a declustered background. If that
+    shape was learnt from the same events, the result has a warning, which is also raised unless `quiet`.
 
     >>> from stpp_ref import Events, Exponential, Window, fit
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
@@ -166,4 +170,4 @@ def covariance(fit: Fit, *, method: str = "hessian") -> Covariance:
     missing |= dict.fromkeys(level, "the information is singular in its direction")
     scaled = (axes[:, firm] / np.sqrt(strength[firm]) * np.array(list(sizes.values()))[:, None])[known]
     names = tuple(name for name in sizes if name not in missing)
-    return Covariance(model, method, names, scaled @ scaled.T, missing)
+    return announced(Covariance(model, method, names, scaled @ scaled.T, missing, seen_events(fit)), quiet)

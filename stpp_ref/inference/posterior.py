@@ -89,7 +89,7 @@ class Posterior(Chains):
     """Draws of a `model`'s parameters, given the `events` in the `window`.
 
     Each of the `warnings` starts with its kind and a colon: "not converged", "few draws", "divergences",
-    "interrupted", "no events" or "repeated locations".
+    "interrupted", "no events", "repeated locations" or "intervals".
 
     >>> from scipy.stats import gamma
     >>> posterior = sample_posterior(

@@ -17,7 +17,7 @@ import numpy as np
 from ..checks import Array, InputError, Seed, one_of, whole_number
 from ..estimation.fitting import Repeats
 from ..estimation.mle import maximise
-from ..estimation.result import announced
+from ..estimation.result import SEEN_EVENTS, announced, has_seen
 from ..events import Events
 from .hamiltonian import Hamiltonian
 from .latent import LatentParents
@@ -65,7 +65,8 @@ def prepared(
     empty = [f"no events: none of the {len(events)} events is inside {window}."] * (
         len(target.likelihood.scored) == 0 < len(events)
     )
-    return target, top.z, axes / np.maximum(abs(size), 0.1) @ axes.T, [note] * bool(repeats.count) + empty
+    notes = [note] * bool(repeats.count) + empty + [SEEN_EVENTS] * has_seen(model, events, window)
+    return target, top.z, axes / np.maximum(abs(size), 0.1) @ axes.T, notes
 
 # %% ../../nbs/library/inference/11_sampling.ipynb #00a4dd7e
 def run_chains(

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Ability', 'Traits', 'traits', 'columns_read', 'Pairwise', 'DrawsTypes', 'Linked', 'TypeMatrix', 'OwnSpectrum',
-           'WarnsOfStability', 'Recursive', 'SharedShape', 'Averages', 'can']
+           'WarnsOfStability', 'Recursive', 'SharedShape', 'HasNodes', 'Averages', 'can']
 
 # %% ../../nbs/library/model/02_abilities.ipynb #61048b5d
 from collections.abc import Callable, Iterable
@@ -35,6 +35,7 @@ class Traits(NamedTuple):
 
     # Of a background
     steady: bool = True  # it is one map, for all times and all types
+    out_of_sample: bool = False  # its value at each event was learnt without that event or its family
 
     # Of a law of marks
     exponential_magnitudes: bool = False  # they have the rate `beta`, from `minimum` to any `maximum`
@@ -111,6 +112,12 @@ class SharedShape(Protocol):
     types: int
     rate: Array
     shape: Any
+
+
+class HasNodes(Protocol):
+    """A factor that is interpolated between nodes, which a fit may have put at its events."""
+
+    def has_nodes_on(self, events: Events, /) -> bool: ...
 
 
 class Averages(Protocol):

@@ -64,6 +64,13 @@ class Spline(ByValue):
     def at(self, events: Events) -> Array:
         return np.interp(events.t % self.period if self.period else events.t, self.knots, self.values)
 
+    def has_nodes_on(self, events: Events) -> bool:
+        """Whether the inner knots were taken from these events. With rounded times, they must be at even ranks."""
+        if len(inner := self.knots[1:-1]) < 3 or not np.isin(inner, events.t).all():
+            return False
+        t, ranks = np.sort(events.t), (np.arange(len(inner)) + 0.5) * len(events) / len(inner)
+        return bool(np.diff(t).all()) or np.array_equal(inner, t[ranks.astype(int)])
+
     def corners(self, events: Events) -> tuple[Array, Array]:
         place = replace(self, values=np.arange(len(self.knots))).at(events)
         left = np.minimum(place.astype(int), len(self.knots) - 2)
@@ -149,6 +156,12 @@ class Triangles(ByValue):
         for name, column in [("x", x), ("y", y), ("triangles", rows.astype(int))]:
             object.__setattr__(self, name, column)
         _check_values(self, len(x))
+
+    def has_nodes_on(self, events: Events) -> bool:
+        """Whether the nodes inside the frame were taken from these events."""
+        inner = np.all([(at.min() < at) & (at < at.max()) for at in (self.x, self.y)], axis=0)
+        nodes = set(zip(self.x[inner], self.y[inner], strict=True))
+        return len(nodes) >= 3 and nodes <= set(zip(events.x, events.y, strict=True))
 
     def corners(self, events: Events) -> tuple[Array, Array]:
         triangle = _finder(self.x, self.y, self.triangles)[0](events.x, events.y)

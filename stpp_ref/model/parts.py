@@ -6,7 +6,8 @@
 __all__ = ['POSITIVE', 'ANY_NUMBER', 'INTENSITY', 'LINK', 'NO_PARENT', 'Part', 'Kernel', 'Background', 'Productivity', 'Marks',
            'rates_of', 'bounds_of', 'parameters_of', 'check_parameters', 'with_parameters', 'unit_parts', 'differences',
            'log_of', 'score_of', 'log_and_score_of', 'gradient_of', 'mass_gradient_of', 'with_lag', 'recursion',
-           'marked', 'needs_marking', 'with_inner', 'centres_of', 'lag_steps', 'reads_time_or_place', 'quantile_of']
+           'marked', 'needs_marking', 'with_inner', 'in_sample', 'centres_of', 'lag_steps', 'reads_time_or_place',
+           'quantile_of']
 
 # %% ../../nbs/library/model/01_parts.ipynb #7a3c212a
 import dataclasses
@@ -220,6 +221,11 @@ def with_inner(*parts: Any) -> list[Any]:
     inner = [getattr(part, field.name) for part in parts for field in dataclasses.fields(part)]
     held = [each for each in inner if dataclasses.is_dataclass(each) and not isinstance(each, type)]
     return [*parts, *(with_inner(*held) if held else ())]
+
+
+def in_sample(*parts: Any) -> list[Any]:
+    """These parts, less any that is declared to be out of sample, or that holds one which is."""
+    return [part for part in parts if not any(traits(each).out_of_sample for each in with_inner(part))]
 
 
 def centres_of(*parts: Any) -> set[tuple[float, float]]:

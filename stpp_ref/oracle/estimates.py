@@ -129,7 +129,7 @@ def judge_standard_errors(case: Case, reply: Reply, tolerance: float) -> str | N
     with contextlib.suppress(InputError):
         if _height(case.model, reply.get("estimate"), case) > best.loglik - 0.1:
             best = replace(best, model=case.model.with_parameters(reply["estimate"]))
-    right = {method: covariance(best, method=method) for method in ("hessian", "rathbun")}
+    right = {method: covariance(best, method=method, quiet=True) for method in ("hessian", "rathbun")}
     for method, errors in right.items():
         if (given := reply.get(f"{method}_se")) is None:
             continue

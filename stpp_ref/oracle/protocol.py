@@ -55,11 +55,12 @@ def _fit(case: Case, method: str = "mle", start: str = "given", fixed: Any = ())
     )
     reply = {name: getattr(result, name) for name in _OF_A_FIT}
     for kind in ("hessian", "rathbun"):
-        errors = covariance(result, method=kind)
+        errors = covariance(result, method=kind, quiet=True)
         reply[f"{kind}_se"] = dict.fromkeys(result.estimate) | errors.standard_errors
         reply["warnings"] += tuple(
             f"no standard error: {kind}_se of {n}, as {why}." for n, why in errors.missing.items()
         )
+    reply["warnings"] += errors.warnings
     return reply
 
 

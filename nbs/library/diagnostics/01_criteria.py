@@ -35,7 +35,7 @@ from stpp_ref.checks import InputError, one_of
 from stpp_ref.declustering.misd import Bins
 from stpp_ref.estimation.result import Fit, is_smoothed_from_its_events
 from stpp_ref.model.abilities import traits
-from stpp_ref.model.parts import centres_of, marked, unit_parts, with_inner
+from stpp_ref.model.parts import centres_of, in_sample, marked, unit_parts, with_inner
 from stpp_ref.tables import Table
 
 # %% tags=["imports"]
@@ -172,7 +172,7 @@ def _uncounted(name: str, fit: Fit) -> str | None:
     """The warning for a model whose shape holds more than its parameters, if it is due."""
     if is_smoothed_from_its_events(fit):
         return f"uncounted: {name} has a smooth part that was learnt from these events, and is not charged for it."
-    if centres := centres_of(*fit.model.parts.values()):
+    if centres := centres_of(*in_sample(*fit.model.parts.values())):
         scored = fit.events.take(fit.window.contains(fit.events))
         if count := sum(place in centres for place in zip(scored.x, scored.y, strict=True)):
             return (

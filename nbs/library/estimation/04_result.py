@@ -28,8 +28,9 @@ from stpp_ref.checks import Array
 from stpp_ref.equality import ByValue
 from stpp_ref.events import Events
 from stpp_ref.likelihood.working import Likelihood
+from stpp_ref.model.abilities import HasNodes, can
 from stpp_ref.model.hawkes import Hawkes
-from stpp_ref.model.parts import centres_of
+from stpp_ref.model.parts import centres_of, in_sample, with_inner
 from stpp_ref.tables import Table
 from stpp_ref.window import Window
 
@@ -141,19 +142,33 @@ def announced(result: Result, quiet: bool) -> Result:
     return result
 
 
-def is_smoothed_from_its_events(fit: Fit) -> bool:
-    """Whether a smooth part of the model was learnt from the scored events, by this fit or before it.
+def supercritical(ratio: float) -> list[str]:
+    """The warning for a branching ratio of 1 or more, if it is due."""
+    text = f"supercritical: the branching ratio is {ratio:.3g}, not below 1, so the fitted process has no steady state."
+    return [text] if ratio >= 1 else []
 
-    A map gives itself away by kernels that sit on those events. If their centres have been rounded, each is still far
-    nearer to one event than to the next, where for unrelated points the ratio is about 0.7.
-    """
-    if fit.method in ("declustering", "FLP", "smoothed", "penalised"):
-        return True
-    if not (centres := centres_of(*fit.model.parts.values())):
+
+# %% [markdown]
+# ## A map that has seen its events
+#
+# A background that is smoothed from the events has a bump under each family, and takes the credit for some of its
+# children. The estimate of the triggering is then too low, and no kind of interval allows for that. Even the bootstrap
+# does not, since it simulates from the estimate. So every source of intervals asks `seen_events` for its warning.
+#
+# A fit's method may tell us. But a model can also be passed on to `fit` or to a sampler, and then only its parts can.
+# A map gives itself away by kernels that sit on the events. If their centres have been rounded, each is still far
+# nearer to one event than to the next, where for unrelated points the ratio is about 0.7. A factor from `fit_varying`
+# has an event at every inner node. A part whose value at each event was learnt from other events declares
+# [the trait](../model/02_abilities.py) `out_of_sample`, and is not examined.
+
+
+# %%
+#| export
+def _has_kernels_on(parts: list[Any], scored: Events) -> bool:
+    if not (centres := centres_of(*parts)) or not len(scored):
         return False
     from scipy.spatial import KDTree
 
-    scored = fit.events.take(fit.window.contains(fit.events))
     places = set(zip(scored.x, scored.y, strict=True))
     if 2 * len(centres & places) >= min(len(centres), len(places)):  # a few may be repeated addresses
         return True
@@ -162,7 +177,26 @@ def is_smoothed_from_its_events(fit: Fit) -> bool:
     return len(fewer) >= 10 and bool(np.median(nearest / second) < 0.25)
 
 
-def supercritical(ratio: float) -> list[str]:
-    """The warning for a branching ratio of 1 or more, if it is due."""
-    text = f"supercritical: the branching ratio is {ratio:.3g}, not below 1, so the fitted process has no steady state."
-    return [text] if ratio >= 1 else []
+def has_seen(model: Hawkes, events: Events, window: Window) -> bool:
+    """Whether the model's own parts show that one of them was smoothed from the scored events."""
+    parts, scored = in_sample(*model.parts.values()), events.take(window.contains(events))
+    factors = [part for part in with_inner(*parts) if can(part, HasNodes)]
+    return _has_kernels_on(parts, scored) or any(factor.has_nodes_on(scored) for factor in factors)
+
+
+def is_smoothed_from_its_events(fit: Fit) -> bool:
+    """Whether a smooth part of the model was learnt from the scored events, by this fit or before it."""
+    smoothers = ("declustering", "FLP", "smoothed", "penalised")
+    return fit.method in smoothers or has_seen(fit.model, fit.events, fit.window)
+
+
+SEEN_EVENTS = (
+    "intervals: part of this model was smoothed from the same events, and can take the credit for their clustering. "
+    "The triggering may be underestimated, and its intervals can miss the truth most of the time. "
+    "Use cross_fit, whose background has not seen the events that it scores."
+)
+
+
+def seen_events(fit: Fit) -> tuple[str, ...]:
+    """The warning that goes with any interval from this fit, if it is due."""
+    return (SEEN_EVENTS,) * is_smoothed_from_its_events(fit)

@@ -29,7 +29,7 @@ from scipy.special import chdtrc, ndtri
 
 from stpp_ref.checks import Array, InputError, number, one_of
 from stpp_ref.estimation.mle import LEVEL
-from stpp_ref.estimation.result import NONPARAMETRIC, Fit
+from stpp_ref.estimation.result import NONPARAMETRIC, Fit, announced, seen_events
 from stpp_ref.likelihood.working import Likelihood, one_pass
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.tables import Table
@@ -104,6 +104,8 @@ def natural_sizes(likelihood: Likelihood, model: Hawkes) -> dict[str, float]:
 class Covariance(Table):
     """The covariance `matrix` of the parameters in `names`. `missing` says why others are left out.
 
+    The `warnings` apply to every standard error, interval and test that comes from it.
+
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
     >>> result = fit(poisson, Events(np.arange(0.5, 100)), Window(0, 100), fixed=["productivity", "time"])
     >>> [round(end, 2) for end in covariance(result).interval("background.rate")]
@@ -115,6 +117,7 @@ class Covariance(Table):
     names: tuple[str, ...]
     matrix: Array
     missing: Mapping[str, str]
+    warnings: tuple[str, ...] = ()
 
     @property
     def standard_errors(self) -> dict[str, float]:
@@ -198,10 +201,11 @@ def _slope(function: Callable[[Hawkes], float], model: Hawkes, name: str, se: fl
 
 # %%
 #| export
-def covariance(fit: Fit, *, method: str = "hessian") -> Covariance:
+def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Covariance:
     """The large-sample covariance of a fit's free parameters, from the "hessian" or by "rathbun".
 
-    Whatever is not a parameter is taken as known, such as the shape of a declustered background.
+    Whatever is not a parameter is taken as known, such as the shape of a declustered background. If that
+    shape was learnt from the same events, the result has a warning, which is also raised unless `quiet`.
 
     >>> from stpp_ref import Events, Exponential, Window, fit
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
@@ -232,7 +236,7 @@ def covariance(fit: Fit, *, method: str = "hessian") -> Covariance:
     missing |= dict.fromkeys(level, "the information is singular in its direction")
     scaled = (axes[:, firm] / np.sqrt(strength[firm]) * np.array(list(sizes.values()))[:, None])[known]
     names = tuple(name for name in sizes if name not in missing)
-    return Covariance(model, method, names, scaled @ scaled.T, missing)
+    return announced(Covariance(model, method, names, scaled @ scaled.T, missing, seen_events(fit)), quiet)
 
 
 # %% [markdown]

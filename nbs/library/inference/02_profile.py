@@ -29,11 +29,23 @@ from scipy.special import chdtri
 from stpp_ref.checks import InputError, number, one_of
 from stpp_ref.estimation.fitting import Fitter
 from stpp_ref.estimation.mle import Coordinates
-from stpp_ref.estimation.result import NONPARAMETRIC, Fit
+from stpp_ref.estimation.result import NONPARAMETRIC, Fit, announced, seen_events
 from stpp_ref.runtime import progress, quietly
 
 # %% tags=["imports"]
 import stpp_ref as stpp
+
+
+# %%
+#| export
+class Interval(tuple[float, float]):
+    """A pair of ends, with the `warnings` that go with them."""
+
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *(f"Warning, {text}" for text in self.warnings)])
+
 
 # %% [markdown]
 # Each point of the profile costs a fit, so we use few. In the code, `margin` is the height of the profile
@@ -46,10 +58,11 @@ import stpp_ref as stpp
 
 # %%
 #| export
-def profile_interval(fit: Fit, name: str, *, level: float = 0.95) -> tuple[float, float]:
+def profile_interval(fit: Fit, name: str, *, level: float = 0.95, quiet: bool = False) -> Interval:
     """The values of one parameter that a likelihood-ratio test would not reject.
 
-    An end that the data do not bound is the parameter's own limit, which may be infinite.
+    An end that the data do not bound is the parameter's own limit, which may be infinite. The result is a tuple
+    of the two ends, which also has `warnings`.
 
     >>> from stpp_ref import Events, Exponential, Hawkes, Window, fit
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
@@ -99,8 +112,10 @@ def profile_interval(fit: Fit, name: str, *, level: float = 0.95) -> tuple[float
             inner = outer
         return fit.model.bounds.get(name, (0.0, math.inf))[sign > 0]
 
-    with progress(f"Profiling {name}", unit="fits") as bar:
-        return end(-1), end(1)
+    with quietly(quiet), progress(f"Profiling {name}", unit="fits") as bar:
+        interval = Interval((end(-1), end(1)))
+    interval.warnings = seen_events(fit)
+    return announced(interval, quiet)
 
 
 # %% [markdown]

@@ -32,7 +32,7 @@ from scipy.special import ndtr, ndtri
 
 from stpp_ref.checks import InputError, number
 from stpp_ref.estimation.mle import coordinate
-from stpp_ref.estimation.result import NONPARAMETRIC, Fit, is_smoothed_from_its_events
+from stpp_ref.estimation.result import NONPARAMETRIC, Fit
 from stpp_ref.inference.errors import Covariance, covariance
 from stpp_ref.model.hawkes import branching_ratio
 from stpp_ref.model.parts import marked
@@ -54,7 +54,7 @@ def wald_interval(value: float, se: float, limits: tuple[float, float], level: f
 
 def _covariance(fit: Fit) -> Covariance:
     if fit.method not in NONPARAMETRIC:
-        return covariance(fit)
+        return covariance(fit, quiet=True)
     missing = {name: "the fit is nonparametric. Use bootstrap" for name in fit.estimate}
     return Covariance(fit.model, "hessian", (), np.empty((0, 0)), missing)
 
@@ -73,11 +73,7 @@ def _ratio_error(fit: Fit, errors: Covariance) -> float | str:
 
 
 def _caveats(fit: Fit, errors: Covariance) -> Iterator[str]:
-    if fit.method not in NONPARAMETRIC and is_smoothed_from_its_events(fit):
-        yield (
-            "intervals: part of this model was smoothed from the same events, and is taken as known. "
-            "The intervals are too narrow, and the triggering may be underestimated."
-        )
+    yield from errors.warnings
     lows = {name: fit.model.bounds.get(name, (0,))[0] for name in errors.names}
     if near := [name for name, se in errors.standard_errors.items() if fit.estimate[name] - lows[name] < se]:
         yield (

@@ -34,7 +34,7 @@ from stpp_ref.declustering.kernel import decluster
 from stpp_ref.declustering.misd import misd
 from stpp_ref.declustering.smoothed import decluster_smoothly
 from stpp_ref.estimation.fitting import Fitter
-from stpp_ref.estimation.result import Fit, announced
+from stpp_ref.estimation.result import Fit, announced, seen_events
 from stpp_ref.estimation.varying import fit_varying
 from stpp_ref.events import Events
 from stpp_ref.inference.replicates import Quantity, central_interval, in_parallel, values_of
@@ -122,6 +122,7 @@ def imitation(
 # %% [markdown]
 # The imitation must also be *fitted* as the original was. If the background was declustered from the data, it
 # is declustered afresh, and so the interval includes the uncertainty of the map. No Hessian does that.
+# It does not undo the bias of a map that has seen its own events, so the result still warns of that.
 
 
 # %%
@@ -263,7 +264,7 @@ def _gathered(fit: Fit, outcomes: list[tuple[Hawkes | None, list[str]]], notes: 
     models = tuple(model for model, _ in outcomes if model is not None)
     failures = Counter(reasons[0] for model, reasons in outcomes if model is None)
     kinds = Counter(kind for model, kinds in outcomes if model is not None for kind in kinds)
-    notes = list(notes)
+    notes = [*seen_events(fit), *notes]
     if failures:
         causes = "; ".join(f"{why} ({count})" for why, count in failures.most_common())
         notes.append(

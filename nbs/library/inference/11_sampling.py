@@ -27,7 +27,7 @@ import numpy as np
 from stpp_ref.checks import Array, InputError, Seed, one_of, whole_number
 from stpp_ref.estimation.fitting import Repeats
 from stpp_ref.estimation.mle import maximise
-from stpp_ref.estimation.result import announced
+from stpp_ref.estimation.result import SEEN_EVENTS, announced, has_seen
 from stpp_ref.events import Events
 from stpp_ref.inference.hamiltonian import Hamiltonian
 from stpp_ref.inference.latent import LatentParents
@@ -81,7 +81,8 @@ def prepared(
     empty = [f"no events: none of the {len(events)} events is inside {window}."] * (
         len(target.likelihood.scored) == 0 < len(events)
     )
-    return target, top.z, axes / np.maximum(abs(size), 0.1) @ axes.T, [note] * bool(repeats.count) + empty
+    notes = [note] * bool(repeats.count) + empty + [SEEN_EVENTS] * has_seen(model, events, window)
+    return target, top.z, axes / np.maximum(abs(size), 0.1) @ axes.T, notes
 
 
 # %% [markdown]

@@ -269,6 +269,11 @@ def with_inner(*parts: Any) -> list[Any]:
     return [*parts, *(with_inner(*held) if held else ())]
 
 
+def in_sample(*parts: Any) -> list[Any]:
+    """These parts, less any that is declared to be out of sample, or that holds one which is."""
+    return [part for part in parts if not any(traits(each).out_of_sample for each in with_inner(part))]
+
+
 def centres_of(*parts: Any) -> set[tuple[float, float]]:
     """The centres of the kernels from which these parts' maps are made."""
     maps = [
