@@ -19,16 +19,17 @@ class Table:
     def _rows(self) -> Sequence[Sequence[str]]:
         raise NotImplementedError
 
+    def _notes(self) -> Sequence[str]:
+        return getattr(self, "warnings", ())
+
     def __repr__(self) -> str:
         rows = self._rows()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        return "\n".join([self._title(), *lines, *(f"Warning, {w}" for w in getattr(self, "warnings", ()))])
+        return "\n".join([self._title(), *lines, *(f"Warning, {w}" for w in self._notes())])
 
     def _repr_html_(self) -> str:
         cell = '<td style="text-align:left">{}</td>'.format
         body = "".join(f"<tr>{''.join(cell(escape(text)) for text in row)}</tr>" for row in self._rows())
-        notes = "".join(
-            f"<p><strong>Warning,</strong> {escape(w)}</p>" for w in getattr(self, "warnings", ())
-        )
+        notes = "".join(f"<p><strong>Warning,</strong> {escape(w)}</p>" for w in self._notes())
         return f'<div class="stpp-fit"><p>{escape(self._title())}</p><table>{body}</table>{notes}</div>'

@@ -15,7 +15,7 @@ import numpy as np
 from ..checks import Array, InputError, one_of, whole_number
 from .em import em_map, run_em
 from .mle import LEVEL, Coordinates, Point, Surface, climb, maximise, survey
-from .result import Fit, announced, supercritical
+from .result import COLLAPSED, FLAT, RUNNING, Fit, announced, supercritical
 from .starts import neighbour_distances, starting_models
 from ..events import Events
 from ..likelihood.working import Likelihood
@@ -166,7 +166,7 @@ def _warnings(
     values = attempt.model.parameters
     if attempt.outcome != "summit":
         reasons = {
-            "collapsed": "the space kernel shrank on to the repeated locations from every start, so no interior maximum was found.",
+            "collapsed": f"{COLLAPSED} from every start, so no interior maximum was found.",
             "stalled": "no step raises the likelihood, though its gradient is not zero. Is it smooth in every parameter?",
             "out of steps": f"the likelihood was still rising after {len(attempt.path) - 1} steps. Raise max_steps, or fix a parameter.",
         }
@@ -175,12 +175,9 @@ def _warnings(
     if zeros:
         yield f"boundary: the maximum is at {', '.join(f'{name} = 0' for name in zeros)}, the least value allowed."
     if attempt.running:
-        yield (
-            f"boundary: the likelihood keeps rising, ever more slowly, towards a limit of {', '.join(attempt.running)}. "
-            "The values given are only where the search ended."
-        )
+        yield f"{RUNNING}{', '.join(attempt.running)}. The values given are only where the search ended."
     if attempt.level:
-        yield f"flat: the data do not determine {', '.join(attempt.level)}. Other values fit as well."
+        yield f"{FLAT}{', '.join(attempt.level)}. Other values fit as well."
     if not traits(attempt.model.productivity).self_limiting:
         yield from supercritical(ratio)
     if repeats.count:

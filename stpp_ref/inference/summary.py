@@ -15,10 +15,8 @@ from scipy.special import ndtr, ndtri
 
 from ..checks import InputError, number
 from ..estimation.mle import coordinate
-from ..estimation.result import NONPARAMETRIC, Fit
-from .errors import Covariance, covariance
-from ..model.hawkes import branching_ratio
-from ..model.parts import marked
+from ..estimation.result import NONPARAMETRIC, Fit, doubts, ratio_at, shown_warnings
+from .errors import FAILED, Covariance, covariance
 from ..tables import Table
 
 if TYPE_CHECKING:
@@ -44,10 +42,8 @@ def _ratio_error(fit: Fit, errors: Covariance) -> float | str:
     """The branching ratio's standard error by the delta method, or why it has none."""
     if not 0 < fit.branching_ratio < math.inf:
         return f"it is {fit.branching_ratio:g}"
-    known = fit.events.take(fit.events.t <= fit.window.end)
-    scored = fit.window.contains(known)
     try:
-        se = errors.delta(lambda model: branching_ratio(model, marked(model, known).take(scored)))[1]
+        se = errors.delta(lambda model: ratio_at(fit, model))[1]
     except InputError:
         return "it depends on a parameter with no standard error"
     return se or "it was fixed"
@@ -74,6 +70,9 @@ class Summary(Table):
             name: self.errors.standard_errors.get(name, self.errors.missing.get(name, "it was fixed"))
             for name in fit.estimate
         } | {"branching ratio": _ratio_error(fit, self.errors)}
+        self._doubts = doubts(fit)
+        self._withheld = [] if fit.converged else [name for name in self._values if name not in fit.fixed]
+        self._spreads |= self._doubts | dict.fromkeys(self._withheld, FAILED)
 
     def _headings(self) -> list[str]:
         return [
@@ -98,15 +97,26 @@ class Summary(Table):
         import pandas as pd
 
         columns = [*self._headings()[:4], "low", "high"]
-        return pd.DataFrame(map(self._numbers, self._values), index=list(self._values), columns=columns)
+        frame = pd.DataFrame(map(self._numbers, self._values), index=list(self._values), columns=columns)
+        frame.loc[self._withheld, "estimate"] = math.nan
+        return frame
+
+    def _notes(self) -> list[str]:
+        return shown_warnings(self.fit, self.warnings)
 
     def _title(self) -> str:
-        return f"{self.fit._title()}; log-likelihood {self.fit.loglik:.2f}"
+        return self.fit._title() + f"; log-likelihood {self.fit.loglik:.2f}" * self.fit.converged
 
     def _rows(self) -> list[Sequence[str]]:
         rows: list[Sequence[str]] = [("", *self._headings())]
         for name, se in self._spreads.items():
             forms = zip(self._numbers(name), (".4g", ".3g", ".2f", ".3f", ".4g", ".4g"), strict=True)
             cells = ["" if math.isnan(value) else format(value, form) for value, form in forms]
-            rows.append((name, *cells[:5], f"no interval: {se}" if isinstance(se, str) else cells[5]))
+            if name in self._withheld:
+                cells[0], cells[5] = "", f"no estimate: {se}"
+            elif name in self._doubts:
+                cells[0], cells[5] = f"({cells[0]})", f"no estimate: {se}"
+            elif isinstance(se, str):
+                cells[5] = f"no interval: {se}"
+            rows.append((name, *cells))
         return rows

@@ -16,6 +16,7 @@
 
 # %% tags=["imports"]
 #| export
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -29,8 +30,8 @@ from stpp_ref.equality import ByValue
 from stpp_ref.events import Events
 from stpp_ref.likelihood.working import Likelihood
 from stpp_ref.model.abilities import HasNodes, can
-from stpp_ref.model.hawkes import Hawkes
-from stpp_ref.model.parts import centres_of, in_sample, with_inner
+from stpp_ref.model.hawkes import Hawkes, branching_ratio
+from stpp_ref.model.parts import centres_of, in_sample, marked, with_inner
 from stpp_ref.tables import Table
 from stpp_ref.window import Window
 
@@ -63,6 +64,9 @@ class Fit(Table, ByValue):
     "supercritical", "repeated locations" or "restarted". `path` is the log-likelihood after each step.
     `options` holds whatever else the `method` needs in order to make the same fit to other events, and `findings`
     any further numbers that the method found.
+
+    A fit that has not `converged` shows no estimates, and one that has marks any that the data do not determine.
+    The attributes always hold the values at which the search ended, so a program should check before using them.
 
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
     >>> result = fit(poisson, Events(np.arange(0.5, 100)), Window(0, 100), fixed=["productivity", "time"])
@@ -114,20 +118,96 @@ class Fit(Table, ByValue):
         return Summary(self, level)
 
     def _rows(self) -> list[tuple[str, str]]:
-        rows = [(n + (" (fixed)" if n in self.fixed else ""), f"{v:.6g}") for n, v in self.estimate.items()]
+        doubtful = doubts(self)
+
+        def row(name: str, value: float, form: str) -> tuple[str, str]:
+            if name in self.fixed:
+                return f"{name} (fixed)", format(value, form)
+            if not self.converged:
+                return name, "no estimate"
+            if name in doubtful:
+                return name, f"{doubtful[name]} (the search ended at {value:.3g})"
+            return name, format(value, form)
+
         return [
-            *rows,
-            *((name, f"{value:.4g}") for name, value in self.findings.items()),
-            ("branching ratio", f"{self.branching_ratio:.4g}"),
-            ("log-likelihood", f"{self.loglik:.4f}"),
+            *(row(name, value, ".6g") for name, value in self.estimate.items()),
+            *(row(name, value, ".4g") for name, value in self.findings.items()),
+            row("branching ratio", self.branching_ratio, ".4g"),
+            row("log-likelihood", self.loglik, ".4f"),
         ]
+
+    def _notes(self) -> list[str]:
+        return shown_warnings(self, self.warnings)
 
     def _title(self) -> str:
         count, outcome = (
             int(self.window.contains(self.events).sum()),
             "converged" if self.converged else "stopped",
         )
-        return f"{count} events, {self.integral} integral; {self.method} {outcome} after {len(self.path) - 1} step{'s' * (len(self.path) != 2)}"
+        steps = f"{len(self.path) - 1} step{'s' * (len(self.path) != 2)}"
+        return (
+            f"{failure(self)}{count} events, {self.integral} integral; {self.method} {outcome} after {steps}"
+        )
+
+
+# %% [markdown]
+# ## Numbers that are not estimates
+#
+# A search always ends somewhere. If it failed, the place says nothing about the events, and a reader who sees it in a
+# table will quote it all the same. So a failed fit says that first, and shows no numbers. A fit that converged may still
+# have parameters on level ground. `doubts` names those, and the branching ratio too if it moves when one of them does.
+# It reads the names from the warnings, which every saved fit has.
+
+# %%
+#| export
+COLLAPSED = "the space kernel shrank on to the repeated locations"
+RUNNING = "boundary: the likelihood keeps rising, ever more slowly, towards a limit of "
+FLAT = "flat: the data do not determine "
+
+
+def failure(fit: Fit) -> str:
+    """The sentence with which a failed fit begins. It is empty for any other."""
+    if fit.converged:
+        return ""
+    collapsed = any(COLLAPSED in text for text in fit.warnings)
+    return f"No estimates: the fit did not converge{f', because {COLLAPSED}' * collapsed}. "
+
+
+def shown_warnings(fit: Fit, texts: tuple[str, ...]) -> list[str]:
+    """The warnings to print. One that quotes the branching ratio is left out if that is no estimate."""
+    is_estimate = fit.converged and "branching ratio" not in doubts(fit)
+    return [text for text in texts if is_estimate or not text.startswith("supercritical")]
+
+
+def ratio_at(fit: Fit, model: Hawkes) -> float:
+    """The branching ratio of a model, averaged over the events that this fit scored."""
+    known = fit.events.take(fit.events.t <= fit.window.end)
+    return branching_ratio(model, marked(model, known).take(fit.window.contains(known)))
+
+
+def _moves_the_ratio(fit: Fit, name: str) -> bool:
+    if math.isinf(fit.branching_ratio):
+        return name.startswith("time.")
+    value, (low, high) = fit.estimate[name], fit.model.bounds.get(name, (-math.inf, math.inf))
+    moved = fit.model.with_parameters(
+        {name: value + 1e-3 * min(value - low, high - value, abs(value) or 1.0)}
+    )
+    return not math.isclose(ratio_at(fit, moved), fit.branching_ratio, rel_tol=1e-9)
+
+
+def doubts(fit: Fit) -> dict[str, str]:
+    """For each parameter whose value is only where the search ended, the reason. So too for "branching ratio"."""
+    found = {
+        name: reason
+        for opening, reason in ((RUNNING, "ran to a limit"), (FLAT, "not determined"))
+        for text in fit.warnings
+        if text.startswith(opening)
+        for name in text.removeprefix(opening).partition(". ")[0].split(", ")
+        if name in fit.estimate
+    }
+    if causes := [name for name in found if _moves_the_ratio(fit, name)]:
+        found["branching ratio"] = f"not determined, as it depends on {', '.join(causes)}"
+    return found
 
 
 # %%

@@ -30,7 +30,7 @@ import numpy as np
 from stpp_ref.checks import Array, InputError, one_of, whole_number
 from stpp_ref.estimation.em import em_map, run_em
 from stpp_ref.estimation.mle import LEVEL, Coordinates, Point, Surface, climb, maximise, survey
-from stpp_ref.estimation.result import Fit, announced, supercritical
+from stpp_ref.estimation.result import COLLAPSED, FLAT, RUNNING, Fit, announced, supercritical
 from stpp_ref.estimation.starts import neighbour_distances, starting_models
 from stpp_ref.events import Events
 from stpp_ref.likelihood.working import Likelihood
@@ -263,7 +263,7 @@ def _warnings(
     values = attempt.model.parameters
     if attempt.outcome != "summit":
         reasons = {
-            "collapsed": "the space kernel shrank on to the repeated locations from every start, so no interior maximum was found.",
+            "collapsed": f"{COLLAPSED} from every start, so no interior maximum was found.",
             "stalled": "no step raises the likelihood, though its gradient is not zero. Is it smooth in every parameter?",
             "out of steps": f"the likelihood was still rising after {len(attempt.path) - 1} steps. Raise max_steps, or fix a parameter.",
         }
@@ -272,12 +272,9 @@ def _warnings(
     if zeros:
         yield f"boundary: the maximum is at {', '.join(f'{name} = 0' for name in zeros)}, the least value allowed."
     if attempt.running:
-        yield (
-            f"boundary: the likelihood keeps rising, ever more slowly, towards a limit of {', '.join(attempt.running)}. "
-            "The values given are only where the search ended."
-        )
+        yield f"{RUNNING}{', '.join(attempt.running)}. The values given are only where the search ended."
     if attempt.level:
-        yield f"flat: the data do not determine {', '.join(attempt.level)}. Other values fit as well."
+        yield f"{FLAT}{', '.join(attempt.level)}. Other values fit as well."
     if not traits(attempt.model.productivity).self_limiting:
         yield from supercritical(ratio)
     if repeats.count:

@@ -97,9 +97,11 @@ def natural_sizes(likelihood: Likelihood, model: Hawkes) -> dict[str, float]:
 #
 # It also remembers why any parameter has no standard error, and refuses a question that depends on one.
 
-
 # %%
 #| export
+FAILED = "the fit did not converge"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Covariance(Table):
     """The covariance `matrix` of the parameters in `names`. `missing` says why others are left out.
@@ -164,7 +166,10 @@ class Covariance(Table):
         values = self.model.parameters
         known = {name: f"{values[name]:.5g} ± {se:.3g}" for name, se in self.standard_errors.items()}
         known |= {
-            name: f"{values[name]:.5g}, with no standard error: {why}" for name, why in self.missing.items()
+            name: f"no estimate: {why}"
+            if why == FAILED
+            else f"{values[name]:.5g}, with no standard error: {why}"
+            for name, why in self.missing.items()
         }
         return [(name, known[name]) for name in values if name in known]
 
@@ -220,9 +225,7 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
         )
     model, free = fit.model, [name for name in fit.estimate if name not in fit.fixed]
     if not fit.converged:
-        return Covariance(
-            model, method, (), np.empty((0, 0)), dict.fromkeys(free, "the fit did not converge")
-        )
+        return Covariance(model, method, (), np.empty((0, 0)), dict.fromkeys(free, FAILED))
     at_zero = [name for name in free if name not in model.bounds and fit.estimate[name] == 0]
     missing = dict.fromkeys(at_zero, "it is on the boundary, at 0")
     likelihood = Likelihood(fit.events, fit.window, fit.integral, table=True)

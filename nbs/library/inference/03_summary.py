@@ -17,6 +17,8 @@
 #
 # A regression table tests every coefficient against 0. That test is wrong for a rate or a scale, for which 0 is
 # the edge of what is possible. So $z$ and its p-value are given only where 0 is inside the range.
+#
+# A fit that failed has blanks for its estimates. A value that is only where the search ended is in brackets.
 
 # %% tags=["imports"]
 #| default_exp inference.summary
@@ -32,10 +34,8 @@ from scipy.special import ndtr, ndtri
 
 from stpp_ref.checks import InputError, number
 from stpp_ref.estimation.mle import coordinate
-from stpp_ref.estimation.result import NONPARAMETRIC, Fit
-from stpp_ref.inference.errors import Covariance, covariance
-from stpp_ref.model.hawkes import branching_ratio
-from stpp_ref.model.parts import marked
+from stpp_ref.estimation.result import NONPARAMETRIC, Fit, doubts, ratio_at, shown_warnings
+from stpp_ref.inference.errors import FAILED, Covariance, covariance
 from stpp_ref.tables import Table
 
 if TYPE_CHECKING:
@@ -63,10 +63,8 @@ def _ratio_error(fit: Fit, errors: Covariance) -> float | str:
     """The branching ratio's standard error by the delta method, or why it has none."""
     if not 0 < fit.branching_ratio < math.inf:
         return f"it is {fit.branching_ratio:g}"
-    known = fit.events.take(fit.events.t <= fit.window.end)
-    scored = fit.window.contains(known)
     try:
-        se = errors.delta(lambda model: branching_ratio(model, marked(model, known).take(scored)))[1]
+        se = errors.delta(lambda model: ratio_at(fit, model))[1]
     except InputError:
         return "it depends on a parameter with no standard error"
     return se or "it was fixed"
@@ -95,6 +93,9 @@ class Summary(Table):
             name: self.errors.standard_errors.get(name, self.errors.missing.get(name, "it was fixed"))
             for name in fit.estimate
         } | {"branching ratio": _ratio_error(fit, self.errors)}
+        self._doubts = doubts(fit)
+        self._withheld = [] if fit.converged else [name for name in self._values if name not in fit.fixed]
+        self._spreads |= self._doubts | dict.fromkeys(self._withheld, FAILED)
 
     def _headings(self) -> list[str]:
         return [
@@ -119,17 +120,28 @@ class Summary(Table):
         import pandas as pd
 
         columns = [*self._headings()[:4], "low", "high"]
-        return pd.DataFrame(map(self._numbers, self._values), index=list(self._values), columns=columns)
+        frame = pd.DataFrame(map(self._numbers, self._values), index=list(self._values), columns=columns)
+        frame.loc[self._withheld, "estimate"] = math.nan
+        return frame
+
+    def _notes(self) -> list[str]:
+        return shown_warnings(self.fit, self.warnings)
 
     def _title(self) -> str:
-        return f"{self.fit._title()}; log-likelihood {self.fit.loglik:.2f}"
+        return self.fit._title() + f"; log-likelihood {self.fit.loglik:.2f}" * self.fit.converged
 
     def _rows(self) -> list[Sequence[str]]:
         rows: list[Sequence[str]] = [("", *self._headings())]
         for name, se in self._spreads.items():
             forms = zip(self._numbers(name), (".4g", ".3g", ".2f", ".3f", ".4g", ".4g"), strict=True)
             cells = ["" if math.isnan(value) else format(value, form) for value, form in forms]
-            rows.append((name, *cells[:5], f"no interval: {se}" if isinstance(se, str) else cells[5]))
+            if name in self._withheld:
+                cells[0], cells[5] = "", f"no estimate: {se}"
+            elif name in self._doubts:
+                cells[0], cells[5] = f"({cells[0]})", f"no estimate: {se}"
+            elif isinstance(se, str):
+                cells[5] = f"no interval: {se}"
+            rows.append((name, *cells))
         return rows
 
 
