@@ -207,11 +207,13 @@ plt.show()
 #
 # | Warning | What to do |
 # |---|---|
-# | not converged | Do not use the estimates. Allow more steps, or simplify the model. |
+# | not converged | There are no estimates, and the fit shows none. Allow more steps, or simplify the model. |
 # | boundary | Use the simpler model that the limit describes. The usual standard errors do not apply. |
 # | flat | Fix the parameters named, or leave out that part. |
 # | supercritical | The fit may describe the window well, but do not extrapolate from it. Suspect a heavy tail or a missing trend. |
 # | repeated locations | Draw the profile of the spatial scale, and check that the estimate is well above the precision of the places. |
+# | long delays | The triggering is as slow as a trend, and may be standing in for one. Let the background vary, or fix the time kernel. |
+# | ties | Many events share a time, so the times were probably rounded. Spread them with `break_ties`. |
 # | restarted | Nothing, except to choose a better start next time. |
 #
 # Our first fit has only the warning about repeats, and its $\sigma$ is far above the precision of an address.
@@ -248,7 +250,7 @@ stpp.fit(start, shootings, city, integral="plane", quiet=True)
 
 # %% [markdown]
 # The search finds no maximum at the scale of a neighbourhood. It ends at the one at a few metres, with a
-# memory longer than the data. The triggering is again standing in for the background, now at single recorded
+# memory longer than the data, and warns of the long delays. The triggering is again standing in for the background, now at single recorded
 # places that see shootings all year. It is an interior maximum, and it does not answer our question.
 #
 # ## A narrower question, and a permutation test

@@ -12,6 +12,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..checks import Array, InputError, one_of
+from ..estimation.cautions import are_many_tied, rounding_advice
+from ..estimation.result import announced
 from ..events import Events
 from ..likelihood.compensator import Compensator
 from ..model.hawkes import Hawkes, check_window
@@ -99,9 +101,12 @@ def scored_events(fit: Fitted) -> Events:
         raise InputError(f"none of the {len(fit.events)} events is inside {fit.window}")
     return fit.events.take(inside).sorted()
 
-# %% ../../nbs/library/diagnostics/02_rescaling.ipynb #d6ebf98c
-def time_rescaling(fit: Fitted) -> Rescaling:
+# %% ../../nbs/library/diagnostics/02_rescaling.ipynb #566bf994
+def time_rescaling(fit: Fitted, *, quiet: bool = False) -> Rescaling:
     """The events of a `Fit` or a `Case` on its model's clock. The integral is always the exact one.
+
+    Any tied times are noted in the result's `warnings`. If there are enough to decide the test of the gaps, the note
+    is also raised, unless `quiet`.
 
     >>> from stpp_ref import Case, Uniform
     >>> model = Hawkes(background=2.0, productivity=0.5, time=Uniform(1.0))
@@ -110,6 +115,12 @@ def time_rescaling(fit: Fitted) -> Rescaling:
     """
     t = scored_events(fit).t
     *times, end = compensator_until(fit.model, fit.events, fit.window, np.r_[t, fit.window.end])
-    ties = int(np.sum(np.diff(t) == 0))
+    ties = int(np.sum((gaps := np.diff(t)) == 0))
     note = f"ties: {ties} of the gaps are exactly 0, which no model expects. The test of the gaps counts that against it."
-    return Rescaling(np.array(times), float(end), (note,) * bool(ties))
+    # The test's statistic is at least ties / n, and it rejects at 1.36 / √n.
+    if many := are_many_tied(gaps) or ties > 1.36 * np.sqrt(len(t)):
+        note += (
+            " So many tied times can give a small p-value by themselves, even for the right model. "
+            f"{rounding_advice(gaps)}"
+        )
+    return announced(Rescaling(np.array(times), float(end), (note,) * bool(ties)), quiet or not many)

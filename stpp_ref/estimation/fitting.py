@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Array, InputError, one_of, whole_number
+from .cautions import long_delays, tied_times
 from .em import em_map, run_em
 from .mle import LEVEL, Coordinates, Point, Surface, climb, maximise, survey
 from .result import COLLAPSED, FLAT, RUNNING, Fit, announced, supercritical
@@ -237,6 +238,9 @@ class Fitter:
         ratio, notes = branching_ratio(best.model, scored), []
         if can(best.model.productivity, WarnsOfStability):
             notes = best.model.productivity.stability_warnings(best.model, scored)
+        if best.outcome == "summit":
+            notes += long_delays(best.model, events, window, held)
+        notes += tied_times(best.model, events, window, held)
         return Fit(
             model=best.model, loglik=value, converged=best.outcome == "summit", branching_ratio=ratio,
             warnings=(*_warnings(best, free, ratio, repeats, restarted), *notes), path=tuple(best.path),

@@ -61,7 +61,7 @@ class Fit(Table, ByValue):
     """A fitted model, with the data that it was fitted to and what went wrong, if anything.
 
     Each of the `warnings` starts with its kind and a colon: "not converged", "boundary", "flat",
-    "supercritical", "repeated locations" or "restarted". `path` is the log-likelihood after each step.
+    "supercritical", "repeated locations", "restarted", "long delays" or "ties". `path` is the log-likelihood after each step.
     `options` holds whatever else the `method` needs in order to make the same fit to other events, and `findings`
     any further numbers that the method found.
 
@@ -163,6 +163,7 @@ class Fit(Table, ByValue):
 COLLAPSED = "the space kernel shrank on to the repeated locations"
 RUNNING = "boundary: the likelihood keeps rising, ever more slowly, towards a limit of "
 FLAT = "flat: the data do not determine "
+EXTRAPOLATED = "the branching ratio counts mostly children too late for any window of this length"
 
 
 def failure(fit: Fit) -> str:
@@ -179,10 +180,15 @@ def shown_warnings(fit: Fit, texts: tuple[str, ...]) -> list[str]:
     return [text for text in texts if is_estimate or not text.startswith("supercritical")]
 
 
+def marked_scored(model: Hawkes, events: Events, window: Window) -> Events:
+    """The scored events, with whatever this model's productivity needs to know of their past."""
+    known = events.take(events.t <= window.end)
+    return marked(model, known).take(window.contains(known))
+
+
 def ratio_at(fit: Fit, model: Hawkes) -> float:
     """The branching ratio of a model, averaged over the events that this fit scored."""
-    known = fit.events.take(fit.events.t <= fit.window.end)
-    return branching_ratio(model, marked(model, known).take(fit.window.contains(known)))
+    return branching_ratio(model, marked_scored(model, fit.events, fit.window))
 
 
 def _moves_the_ratio(fit: Fit, name: str) -> bool:
@@ -207,6 +213,8 @@ def doubts(fit: Fit) -> dict[str, str]:
     }
     if causes := [name for name in found if _moves_the_ratio(fit, name)]:
         found["branching ratio"] = f"not determined, as it depends on {', '.join(causes)}"
+    elif any(EXTRAPOLATED in text for text in fit.warnings):
+        found["branching ratio"] = "not determined, as the delays outlast the window"
     return found
 
 

@@ -28,6 +28,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stpp_ref.checks import Array, InputError, one_of, whole_number
+from stpp_ref.estimation.cautions import long_delays, tied_times
 from stpp_ref.estimation.em import em_map, run_em
 from stpp_ref.estimation.mle import LEVEL, Coordinates, Point, Surface, climb, maximise, survey
 from stpp_ref.estimation.result import COLLAPSED, FLAT, RUNNING, Fit, announced, supercritical
@@ -252,7 +253,8 @@ def _rank(attempt: Attempt, bonus: float = 0.0) -> tuple[bool, float]:
 # %% [markdown]
 # ## The report
 #
-# Each finding becomes a sentence. Its first words name the kind of warning.
+# Each finding becomes a sentence. Its first words name the kind of warning. [Two more](08_cautions.py) are about
+# the delays and the times.
 
 
 # %%
@@ -343,6 +345,9 @@ class Fitter:
         ratio, notes = branching_ratio(best.model, scored), []
         if can(best.model.productivity, WarnsOfStability):
             notes = best.model.productivity.stability_warnings(best.model, scored)
+        if best.outcome == "summit":
+            notes += long_delays(best.model, events, window, held)
+        notes += tied_times(best.model, events, window, held)
         return Fit(
             model=best.model, loglik=value, converged=best.outcome == "summit", branching_ratio=ratio,
             warnings=(*_warnings(best, free, ratio, repeats, restarted), *notes), path=tuple(best.path),
