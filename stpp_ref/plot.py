@@ -20,6 +20,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
+from .several import one_catalogue
 from .checks import Array, InputError
 from .events import Events
 from .likelihood.working import intensity
@@ -80,6 +81,7 @@ def draw_region(window: Window, *, ax: Axes | None = None, unit: str = "km", fil
     >>> draw_region(Window(0, 1, (0, 0, 4, 3))).get_xlabel()
     'x (km)'
     """
+    one_catalogue(window)
     if window.region is None:
         raise InputError("a map needs a window with a region")
     ax = axes_or_new(ax)
@@ -96,6 +98,7 @@ def draw_events(
 
     >>> ax = draw_events(*datasets.chicago_shootings(2023), size=3)
     """
+    one_catalogue(events, window)
     ax = draw_region(window, ax=ax, unit=unit)
     if "generation" not in events:
         ax.scatter(events.x, events.y, s=size, c=OBSERVED, linewidths=0, alpha=0.6)
@@ -116,6 +119,7 @@ def draw_probabilities(
     >>> events = simulate(model, window, rng=1)
     >>> ax = draw_probabilities(events, window, evaluate(model, events, window).background_probability)
     """
+    one_catalogue(events, window)
     ax = draw_region(window, ax=ax, unit=unit)
     shades = LinearSegmentedColormap.from_list("origin", [TRIGGERED, FAINT, BACKGROUND])
     dots = ax.scatter(
@@ -181,6 +185,7 @@ def draw_intensity(
 
     >>> ax = draw_intensity(Hawkes(time=Exponential()), Events([1.0, 1.5, 6.0]), Window(0, 10))
     """
+    one_catalogue(events, window)
     if model.space is not None:
         raise InputError(
             "draw_intensity is for a model with no space. To map this one at a time, use draw_field"
@@ -212,6 +217,7 @@ def draw_generations(events: Events, *, ax: Axes | None = None, unit: str = "day
 
     >>> ax = draw_generations(simulate(Hawkes(time=Exponential()), Window(0, 10), rng=1))
     """
+    one_catalogue(events)
     ax, generation = axes_or_new(ax), events["generation"]
     last = int(generation.max(initial=0))
     colours = np.where(generation == 0, BACKGROUND, TRIGGERED)

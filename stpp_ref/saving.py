@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = ['check_writable', 'write_whole', 'save', 'load']
 
-# %% ../nbs/library/09_saving.ipynb #38c673e4
+# %% ../nbs/library/09_saving.ipynb #91616ca0
 import contextlib
-import dataclasses
 import json
 import math
 import os
@@ -18,11 +17,23 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .cases import FORMAT, Case, check_format, json_object, model_from_dict, model_to_dict, plain
+from .events import Events
+from .several import Several, catalogues, gathered
+from stpp_ref.cases import (
+    FORMAT,
+    Case,
+    check_format,
+    data_from_dict,
+    data_to_dict,
+    json_object,
+    model_from_dict,
+    model_to_dict,
+    plain,
+)
 from .checks import InputError, number
 from .estimation.result import Fit
 from .model.hawkes import Hawkes
-from .reading.files import MAX_BYTES, parse_json, read_bytes, within
+from .reading.files import MAX_BYTES, MAX_EVENTS, parse_json, read_bytes, within
 
 # %% ../nbs/library/09_saving.ipynb #fa38a71c
 def check_writable(path: str | os.PathLike[str], overwrite: bool) -> Path:
@@ -75,24 +86,31 @@ _NUMBERS, _TEXTS = ("loglik", "branching_ratio"), ("warnings", "fixed")
 _FIELDS = [*_NUMBERS, *_TEXTS, "converged", "method", "options", "findings", "path"]
 
 
+def _check_columns(events: Events) -> None:
+    for name, column in events.columns.items():
+        if column.dtype.kind not in "biufUO" or (column.dtype.kind == "f" and np.isinf(column).any()):
+            raise InputError(f"the column {name} cannot be saved: it must hold finite numbers, gaps or text")
+
+
+def _data_of(fit: Fit) -> dict[str, Any]:
+    if not isinstance(fit.events, Several):
+        return {"case": _record(fit.cases[0])}
+    for events in fit.events:
+        _check_columns(events)
+    listed = [data_to_dict(*each) for each in catalogues(fit.events, fit.window)]
+    return {"model": model_to_dict(fit.model), "integral": fit.integral, "catalogues": listed}
+
+
 def _record(thing: Hawkes | Case | Fit) -> dict[str, Any]:
     if isinstance(thing, Case):
-        for name, column in thing.events.columns.items():
-            if column.dtype.kind not in "biufUO" or (column.dtype.kind == "f" and np.isinf(column).any()):
-                raise InputError(
-                    f"the column {name} cannot be saved: it must hold finite numbers, gaps or text"
-                )
+        _check_columns(thing.events)
         return thing.to_dict()
     if isinstance(thing, Fit):
         fields = {name: plain(getattr(thing, name)) for name in _FIELDS}
         fields |= {name: _written(getattr(thing, name)) for name in _NUMBERS} | {
             "path": list(map(_written, thing.path))
         }
-        return {
-            "format": FORMAT,
-            "fit": fields,
-            "case": _record(Case(thing.model, thing.events, thing.window, thing.integral)),
-        }
+        return {"format": FORMAT, "fit": fields, **_data_of(thing)}
     if not hasattr(thing, "with_parameters"):
         raise InputError(f"only a model, a Case or a Fit can be saved, not {type(thing).__name__}")
     return {"format": FORMAT, "model": model_to_dict(thing)}
@@ -105,9 +123,25 @@ def _written(value: float) -> float | str:
 def _read(name: str, value: Any) -> float:
     return float(value) if value in ("inf", "-inf", "nan") else number(f"the fit's {name}", value)
 
-# %% ../nbs/library/09_saving.ipynb #617ad1e3
+# %% ../nbs/library/09_saving.ipynb #c36d6dad
+def _data_from(record: Any) -> dict[str, Any]:
+    """A saved fit's model, events, window and integral."""
+    if "catalogues" not in record:
+        return vars(Case.from_dict(json_object("a saved fit", record, ["format", "fit", "case"], [])["case"]))
+    json_object("a saved fit", record, ["format", "fit", "model", "integral", "catalogues"], [])
+    if not isinstance(listed := record["catalogues"], list):
+        raise InputError(f"catalogues must be a list, not {type(listed).__name__}")
+    model, cases = model_from_dict(record["model"]), []
+    for k, each in enumerate(listed):
+        data = data_from_dict(json_object(f"catalogues[{k}]", each, ["window"], ["events"]))
+        cases.append(Case(model, *data, record["integral"]))
+    within(sum(len(case.events) for case in cases), MAX_EVENTS, "events in the catalogues")
+    events, window = gathered([case.events for case in cases], [case.window for case in cases])
+    return {"model": model, "events": events, "window": window, "integral": record["integral"]}
+
+
 def _fit_from(record: Any) -> Fit:
-    case = Case.from_dict(json_object("a saved fit", record, ["format", "fit", "case"], [])["case"])
+    data = _data_from(record)
     fields = dict(json_object("fit", record["fit"], _FIELDS, []))
     for name, kind in {
         "converged": bool,
@@ -126,7 +160,7 @@ def _fit_from(record: Any) -> Fit:
     }
     fields["findings"] = {name: _read(name, value) for name, value in fields["findings"].items()}
     fields["path"] = tuple(_read("path", value) for value in fields["path"])
-    return Fit(**fields, **{field.name: getattr(case, field.name) for field in dataclasses.fields(case)})
+    return Fit(**fields, **data)
 
 
 def save(thing: Hawkes | Case | Fit, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

@@ -298,6 +298,28 @@ paired.mean().map("{:+.0f}".format) + paired.sem().map(" ± {:.0f}".format)
 # The buffer removes nearly all of the background's bias. It does not visibly help the productivity, and it
 # has a price: it scores less than half of the window, so its estimates are noisier.
 #
+# ## Many short windows
+#
+# Sometimes the data are many short records that have nothing to do with each other, such as outbreaks on separate
+# farms. It is tempting to lay them end to end. But that invents history: the last events of one record become
+# possible parents of the first in the next. Independent records multiply their likelihoods, so we should add their
+# log-likelihoods, each in its own window. `fit` does that when it is given a list. An empty record belongs in the list
+# too, since it tells us that the background is low.
+
+# %%
+outbreak, visit = stpp.Hawkes(background=0.4, productivity=0.7, time=stpp.Exponential(0.8)), stpp.Window(0, 5)
+farms = [stpp.simulate(outbreak, visit, rng=rng) for _ in range(100)]
+together = stpp.fit(outbreak, farms, visit)
+assert np.isclose(together.loglik, sum(stpp.loglik(together.model, farm, visit) for farm in farms))
+assert stpp.covariance(together).wald_test(outbreak.parameters)[1] > 1e-4
+print(f"{sum(len(farm) == 0 for farm in farms)} of the records are empty")
+together.summary()
+
+# %% [markdown]
+# No one farm could determine three parameters, and together they do. Each record here starts with no past, as an
+# outbreak does. If each were cut from a process that was already running, every one would have hidden parents, and
+# more records would not reduce that bias. [Several catalogues](../../docs/several.md) has the details.
+#
 # ## Breaking it: a parent too large to lose
 #
 # A buffer works when the kernels are short compared with it. Omori's kernel is never short, and in [the ETAS
@@ -342,6 +364,7 @@ pd.DataFrame({name: fit.estimate | {"log-likelihood": fit.loglik} for name, fit 
 #   intensity is exact.
 # - A buffer makes history out of the data's own margin. It works only for kernels that are short compared
 #   with it.
+# - Independent catalogues share a fit by adding their log-likelihoods.
 #
 # ## Exercises
 #

@@ -32,6 +32,7 @@ import numpy as np
 from shapely.geometry import mapping
 
 from stpp_ref import _listed
+from stpp_ref.several import one_catalogue
 from stpp_ref.checks import InputError, one_of
 from stpp_ref.equality import ByValue
 from stpp_ref.events import Events
@@ -71,6 +72,7 @@ class Case(ByValue):
     integral: str = "exact"
 
     def __post_init__(self) -> None:
+        one_catalogue(self.events)
         check_window(self.model, self.window)
         one_of("integral", self.integral, INTEGRALS)
 
@@ -79,27 +81,36 @@ class Case(ByValue):
         """Read a case from parsed JSON."""
         check_format("a case", record)
         json_object("a case", record, ["format", "window", "model"], ["events", "integral", "expected"])
-        window = Window(**json_object("window", record["window"], ["start", "end"], ["region", "target"]))
-        model = model_from_dict(record["model"])
-        columns = json_object("events", record.get("events") or {"t": []}, ["t"], None)
-        within(len(columns["t"]) if isinstance(columns["t"], list) else 0, MAX_EVENTS, "events in the case")
-        events = Events(**{name: _with_gaps(name, column) for name, column in columns.items()})
-        return cls(model, events, window, record.get("integral", "exact"))
+        events, window = data_from_dict(record)
+        return cls(model_from_dict(record["model"]), events, window, record.get("integral", "exact"))
 
     def to_dict(self) -> dict[str, Any]:
         """The case as plain dictionaries, lists and numbers, ready for `json.dump`."""
-        window: dict[str, Any] = {"start": self.window.start, "end": self.window.end}
-        if self.window.region is not None:
-            window["region"] = plain(mapping(self.window.region))
-        if self.window.target is not None:
-            window["target"] = self.window.target
+        data = data_to_dict(self.events, self.window)
         return {
             "format": FORMAT,
-            "window": window,
+            "window": data["window"],
             "model": model_to_dict(self.model),
-            "events": plain(self.events.columns),
+            "events": data["events"],
             "integral": self.integral,
         }
+
+
+def data_from_dict(record: Any) -> tuple[Events, Window]:
+    """The events and the window in a record that has those fields."""
+    window = Window(**json_object("window", record["window"], ["start", "end"], ["region", "target"]))
+    columns = json_object("events", record.get("events") or {"t": []}, ["t"], None)
+    within(len(columns["t"]) if isinstance(columns["t"], list) else 0, MAX_EVENTS, "events in the case")
+    return Events(**{name: _with_gaps(name, column) for name, column in columns.items()}), window
+
+
+def data_to_dict(events: Events, window: Window) -> dict[str, Any]:
+    record: dict[str, Any] = {"start": window.start, "end": window.end}
+    if window.region is not None:
+        record["region"] = plain(mapping(window.region))
+    if window.target is not None:
+        record["target"] = window.target
+    return {"window": record, "events": plain(events.columns)}
 
 
 # %% [markdown]

@@ -17,7 +17,6 @@
 # %% tags=["imports"]
 #| export
 import contextlib
-import dataclasses
 import json
 import math
 import os
@@ -28,11 +27,23 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from stpp_ref.cases import FORMAT, Case, check_format, json_object, model_from_dict, model_to_dict, plain
+from stpp_ref.events import Events
+from stpp_ref.several import Several, catalogues, gathered
+from stpp_ref.cases import (
+    FORMAT,
+    Case,
+    check_format,
+    data_from_dict,
+    data_to_dict,
+    json_object,
+    model_from_dict,
+    model_to_dict,
+    plain,
+)
 from stpp_ref.checks import InputError, number
 from stpp_ref.estimation.result import Fit
 from stpp_ref.model.hawkes import Hawkes
-from stpp_ref.reading.files import MAX_BYTES, parse_json, read_bytes, within
+from stpp_ref.reading.files import MAX_BYTES, MAX_EVENTS, parse_json, read_bytes, within
 
 # %% [markdown]
 # A file is written under another name and then moved into place, so a crash leaves either the whole of it or
@@ -93,7 +104,7 @@ def write_whole(path: str | os.PathLike[str], text: str, overwrite: bool = False
 
 # %% [markdown]
 # Python writes each float with all the digits that it needs. JSON has no infinity, so an infinite branching
-# ratio is written as text.
+# ratio is written as text. A fit to several catalogues has a list of them in place of its case, and its model once.
 
 # %%
 #| export
@@ -101,24 +112,31 @@ _NUMBERS, _TEXTS = ("loglik", "branching_ratio"), ("warnings", "fixed")
 _FIELDS = [*_NUMBERS, *_TEXTS, "converged", "method", "options", "findings", "path"]
 
 
+def _check_columns(events: Events) -> None:
+    for name, column in events.columns.items():
+        if column.dtype.kind not in "biufUO" or (column.dtype.kind == "f" and np.isinf(column).any()):
+            raise InputError(f"the column {name} cannot be saved: it must hold finite numbers, gaps or text")
+
+
+def _data_of(fit: Fit) -> dict[str, Any]:
+    if not isinstance(fit.events, Several):
+        return {"case": _record(fit.cases[0])}
+    for events in fit.events:
+        _check_columns(events)
+    listed = [data_to_dict(*each) for each in catalogues(fit.events, fit.window)]
+    return {"model": model_to_dict(fit.model), "integral": fit.integral, "catalogues": listed}
+
+
 def _record(thing: Hawkes | Case | Fit) -> dict[str, Any]:
     if isinstance(thing, Case):
-        for name, column in thing.events.columns.items():
-            if column.dtype.kind not in "biufUO" or (column.dtype.kind == "f" and np.isinf(column).any()):
-                raise InputError(
-                    f"the column {name} cannot be saved: it must hold finite numbers, gaps or text"
-                )
+        _check_columns(thing.events)
         return thing.to_dict()
     if isinstance(thing, Fit):
         fields = {name: plain(getattr(thing, name)) for name in _FIELDS}
         fields |= {name: _written(getattr(thing, name)) for name in _NUMBERS} | {
             "path": list(map(_written, thing.path))
         }
-        return {
-            "format": FORMAT,
-            "fit": fields,
-            "case": _record(Case(thing.model, thing.events, thing.window, thing.integral)),
-        }
+        return {"format": FORMAT, "fit": fields, **_data_of(thing)}
     if not hasattr(thing, "with_parameters"):
         raise InputError(f"only a model, a Case or a Fit can be saved, not {type(thing).__name__}")
     return {"format": FORMAT, "model": model_to_dict(thing)}
@@ -134,8 +152,24 @@ def _read(name: str, value: Any) -> float:
 
 # %%
 #| export
+def _data_from(record: Any) -> dict[str, Any]:
+    """A saved fit's model, events, window and integral."""
+    if "catalogues" not in record:
+        return vars(Case.from_dict(json_object("a saved fit", record, ["format", "fit", "case"], [])["case"]))
+    json_object("a saved fit", record, ["format", "fit", "model", "integral", "catalogues"], [])
+    if not isinstance(listed := record["catalogues"], list):
+        raise InputError(f"catalogues must be a list, not {type(listed).__name__}")
+    model, cases = model_from_dict(record["model"]), []
+    for k, each in enumerate(listed):
+        data = data_from_dict(json_object(f"catalogues[{k}]", each, ["window"], ["events"]))
+        cases.append(Case(model, *data, record["integral"]))
+    within(sum(len(case.events) for case in cases), MAX_EVENTS, "events in the catalogues")
+    events, window = gathered([case.events for case in cases], [case.window for case in cases])
+    return {"model": model, "events": events, "window": window, "integral": record["integral"]}
+
+
 def _fit_from(record: Any) -> Fit:
-    case = Case.from_dict(json_object("a saved fit", record, ["format", "fit", "case"], [])["case"])
+    data = _data_from(record)
     fields = dict(json_object("fit", record["fit"], _FIELDS, []))
     for name, kind in {
         "converged": bool,
@@ -154,7 +188,7 @@ def _fit_from(record: Any) -> Fit:
     }
     fields["findings"] = {name: _read(name, value) for name, value in fields["findings"].items()}
     fields["path"] = tuple(_read("path", value) for value in fields["path"])
-    return Fit(**fields, **{field.name: getattr(case, field.name) for field in dataclasses.fields(case)})
+    return Fit(**fields, **data)
 
 
 def save(thing: Hawkes | Case | Fit, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

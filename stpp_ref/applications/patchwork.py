@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from ..estimation.result import check_fits
 from ..checks import Array, InputError, Seed, one_of, whole_number
 from ..diagnostics.criteria import count_parameters
 from ..diagnostics.rescaling import scored_events
@@ -150,6 +151,7 @@ def change_point(
     >>> change_point(fit(poisson, events, Window(0, 100), fixed=["productivity", "time"]), candidates=3, replicates=0).time
     78.0
     """
+    check_fits(fit)
     times, gains, pieces = best_cut(fit, fit.events, whole_number("candidates", candidates, low=1), shared)
     generators = np.random.default_rng(rng).spawn(whole_number("replicates", replicates))
     chance = np.array(list(in_parallel(partial(_gain_by_chance, fit, candidates, shared), generators)))
@@ -228,6 +230,7 @@ def voronoi_partitions(
     >>> len(voronoi_partitions(fit(model, simulate(model, window, rng=1), window), sizes=[2], replicates=2, rng=1).best.fits)
     1
     """
+    check_fits(fit)
     if fit.window.region is None:
         raise InputError("partitions need a window with a region")
     if fit.integral != "exact":

@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import ndtr
 
+from ..estimation.result import check_fits
 from ..checks import Array, InputError
 from ..declustering.kernel import background_weights
 from ..estimation.result import NONPARAMETRIC, Fit
@@ -121,6 +122,7 @@ def reconstruct(fit: Fit) -> Reconstruction:
     """
     from scipy.stats import linregress
 
+    check_fits(fit)
     if not fit.converged or fit.method in NONPARAMETRIC or can(fit.model.productivity, Pairwise):
         raise InputError("reconstruction needs a converged, parametric fit, with no matrix of types")
     scored, differences = fit.window.contains(fit.events), triggering_differences(fit)

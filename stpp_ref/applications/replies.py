@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..several import one_catalogue
 from ..checks import Array, InputError, Seed, number, whole_number
 from ..estimation.fitting import Fitter
 from ..estimation.result import Fit, announced, supercritical
@@ -35,6 +36,7 @@ def active_group(messages: Events, size: int) -> Events:
     """
     from scipy.sparse import coo_array
 
+    one_catalogue(messages)
     if -1 in messages["sender"] or -1 in messages["recipient"]:
         raise InputError(
             "some messages have a name of -1, which means unknown. Choose the group without them"
@@ -145,6 +147,7 @@ def fit_replies(
     >>> round(float(fit_replies(messages, Window(0, 28), quiet=True).rates[0, 1]), 1)
     1.0
     """
+    one_catalogue(messages, window)
     count = 1 + max(
         int(types_of(messages.with_columns(type=messages[end]), 1000).max(initial=0))
         for end in ("sender", "recipient")

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..several import one_catalogue
 from ..checks import Array, InputError, number, whole_number
 from ..estimation.fitting import Fitter
 from ..estimation.result import Fit, announced
@@ -143,6 +144,7 @@ def decluster(
 
 def spatial_fitter(model: Hawkes, events: Events, window: Window, integral: str) -> Fitter:
     """A fitter, for a model that can take a kernel density as its background."""
+    one_catalogue(events, window)
     if window.region is None or model.space is None:
         raise InputError(
             "declustering estimates a map, so it needs a window with a region and a space kernel"

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..several import one_catalogue
 from ..checks import Array, InputError, one_of, whole_number
 from .kernel import adaptive_bandwidths, background_weights, reweighted
 from ..estimation.em import squarem
@@ -283,6 +284,7 @@ def misd(
     >>> bool(misd(events, window, time_edges=[0, 1, 2], quiet=True).model.time.probability[0] > 0.8)
     True
     """
+    one_catalogue(events, window)
     if (distance_edges is None) != (window.region is None):
         raise InputError("give distance_edges if the window has a region, and not otherwise")
     bins = Bins(

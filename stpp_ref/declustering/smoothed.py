@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from ..several import one_catalogue
 from ..checks import Array, InputError, Seed, number, whole_number
 from .misd import Bins, as_model
 from ..estimation.fitting import Fitter
@@ -134,6 +135,7 @@ def decluster_smoothly(
     >>> round(decluster_smoothly(events, window, **edges, bandwidth=3, time_bandwidth=50).branching_ratio, 1)
     0.5
     """
+    one_catalogue(events, window)
     if window.region is None:
         raise InputError("this model has a map, so it needs a window with a region")
     bins = Bins(

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..several import one_catalogue
 from ..checks import Array, InputError, Seed, number
 from ..events import Events
 from ..likelihood.working import blocks, one_pass
@@ -53,6 +54,7 @@ def parent_probabilities(model: Hawkes, events: Events, window: Window, *, at_le
     """
     from scipy.sparse import csr_array
 
+    one_catalogue(events, window)
     number("at_least", at_least, low=0, high=1)
     branching, entries = Branching(model, events, window), [(np.empty(0), np.empty(0, int), np.empty(0, int))]
     for rows, rho in branching:
@@ -71,6 +73,7 @@ def background_catalogue(model: Hawkes, events: Events, window: Window, *, rng: 
     >>> len(background_catalogue(Hawkes(time=Uniform(1.0)), Events([1.0, 3.0]), Window(0, 5), rng=1))
     2
     """
+    one_catalogue(events, window)
     branching = Branching(model, events, window)
     kept = branching.children.take(
         np.random.default_rng(rng).random(len(branching.rows)) < branching.at.background_probability
@@ -101,6 +104,7 @@ def family_tree(model: Hawkes, events: Events, window: Window, *, rng: Seed = No
     >>> family_tree(model, Events([1.0, 1.5, 2.2]), Window(0, 5), rng=1)["parent"].tolist()
     [-1, 0, 1]
     """
+    one_catalogue(events, window)
     branching = Branching(model, events, window)
     drawn = draw_parents(model, branching.children, branching.parents, np.random.default_rng(rng))
     parent, generation = np.full(len(events), UNSEEN), np.zeros(len(events), dtype=int)

@@ -13,9 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from ..cases import Case
+from ..several import all_scored, catalogues, pooled
 from ..checks import InputError, one_of
 from ..declustering.misd import Bins
-from ..estimation.result import Fit, is_smoothed_from_its_events
+from ..estimation.result import Fit, check_fits, is_smoothed_from_its_events
 from ..model.abilities import traits
 from ..model.parts import centres_of, in_sample, marked, unit_parts, with_inner
 from ..tables import Table
@@ -24,8 +26,10 @@ from ..tables import Table
 def count_parameters(fit: Fit) -> int:
     """The free parameters on which the likelihood depends, with the bins of a histogram that was estimated."""
     model, window = fit.model, fit.window
-    parents = marked(model, fit.events.take(fit.events.t <= window.end))
-    masses = {name: unit.mass(window) for name, unit in unit_parts(model.background).items()}
+    data = catalogues(fit.events, window)
+    parents = pooled(marked(model, events.take(events.t <= within.end)) for events, within in data)
+    units = unit_parts(model.background)
+    masses = {name: sum(unit.mass(within) for _, within in data) for name, unit in units.items()}
     idle = {f"background.{n}" for n, mass in masses.items() if mass <= 1e-12 * max(masses.values())}
     idle |= {
         f"productivity.{n}"
@@ -53,6 +57,12 @@ def criteria(loglik: float, parameters: int, n: int) -> dict[str, float]:
 # %% ../../nbs/library/diagnostics/01_criteria.ipynb #369070c5
 def _difference(a: Fit, b: Fit) -> str | None:
     """How the data of two fits differ, if they do."""
+    if len(ours := a.cases) != len(theirs := b.cases):
+        return "numbers of catalogues"
+    return next(filter(None, map(_difference_of_cases, ours, theirs)), None)
+
+
+def _difference_of_cases(a: Case, b: Case) -> str | None:
     if not a.window.equals(b.window):
         return "windows"
     if a.integral != b.integral:
@@ -108,7 +118,7 @@ def _uncounted(name: str, fit: Fit) -> str | None:
     if is_smoothed_from_its_events(fit):
         return f"uncounted: {name} has a smooth part that was learnt from these events, and is not charged for it."
     if centres := centres_of(*in_sample(*fit.model.parts.values())):
-        scored = fit.events.take(fit.window.contains(fit.events))
+        scored = all_scored(fit.events, fit.window)
         if count := sum(place in centres for place in zip(scored.x, scored.y, strict=True)):
             return (
                 f"uncounted: {count} scored event(s) lie under a kernel's centre in the map of {name}. "
@@ -134,8 +144,9 @@ def compare(fits: Mapping[str, Fit]) -> Comparison:
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError("compare takes a dictionary of fits by name")
+    check_fits(*fits.values())
     (first_name, first), notes = next(iter(fits.items())), []
-    if (n := int(first.window.contains(first.events).sum())) < 3:
+    if (n := len(all_scored(first.events, first.window))) < 3:
         raise InputError(f"the criteria need at least 3 scored events, and there are {n}")
     for name, fit in fits.items():
         if difference := _difference(first, fit):

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from ..several import one_catalogue
 from ..checks import Array, InputError, Seed, number, one_of, whole_number
 from .maps import expected_in_cells
 from .rescaling import Fitted, scored_events
@@ -74,6 +75,7 @@ def _assumptions(fit: Fitted, indicators: tuple[Events, float] | None) -> Iterat
 # %% ../../nbs/library/diagnostics/07_forecasts.ipynb #1a3c17db
 def catalogue_for(fit: Fitted, events: Events | None, start: float) -> Events:
     """The catalogue to forecast from, which must reach from the fit's data up to `start`."""
+    one_catalogue(events)
     scored_events(fit)
     if events is None and number("start", start) > fit.window.end >= fit.events.t.max():
         raise InputError(

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..several import one_catalogue
 from ..checks import Array, InputError, Seed, number, numbers, whole_number
 from ..events import Events
 from ..geometry.integral import Outline
@@ -41,8 +42,9 @@ def _k(points: Events, window: Window, radii: Array) -> Array:
     total = np.r_[0, weight[order].cumsum()][np.searchsorted(r[order], radii, side="right")]
     return total * window.area / (len(points) * (len(points) - 1))
 
-# %% ../../nbs/library/diagnostics/03_ripley.ipynb #d68808e6
+# %% ../../nbs/library/diagnostics/03_ripley.ipynb #575e4b19
 def _checked(events: Events, window: Window) -> Events:
+    one_catalogue(events, window)
     if window.region is None:
         raise InputError("the K function needs a window with a region")
     if len(points := events.take(window.contains(events))) < 2:

@@ -11,6 +11,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from ..several import catalogues
 from ..checks import Array
 from .result import EXTRAPOLATED, marked_scored
 from ..events import Events
@@ -22,7 +23,8 @@ def long_delays(model: Hawkes, events: Events, window: Window, fixed: Collection
     """The warning for a fitted time kernel that is about as long as the window, if it is due."""
     if "time" in fixed or all(name in fixed for name in model.parameters if name.startswith("time.")):
         return []
-    parents, length = marked_scored(model, events, window), window.duration
+    parents = marked_scored(model, events, window)
+    length = max(each.duration for _, each in catalogues(events, window))
     k, zero = model.productivity.of(parents), np.zeros(len(parents))
     with np.errstate(all="ignore"):  # the kernel may have run to a limit
         masses = [model.time.mass(zero, zero + end, parents) for end in (length / 5, length, math.inf)]
@@ -51,7 +53,8 @@ def are_many_tied(gaps: Array) -> bool:
 def tied_times(model: Hawkes, events: Events, window: Window, fixed: Collection[str] = ()) -> list[str]:
     """The warning for many scored events that share their times, unless the triggering is held at 0."""
     scored = marked_scored(model, events, window)
-    gaps = np.diff(np.sort(scored.t))
+    times = [own.t[within.contains(own)] for own, within in catalogues(events, window)]
+    gaps = np.concatenate([np.diff(np.sort(t)) for t in times])
     held = all(name in fixed for name in model.parameters if name.startswith("productivity."))
     if not are_many_tied(gaps) or (held and not model.productivity.of(scored).any()):
         return []

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ..likelihood.joint import AnyLikelihood, added, terms_of
 from ..checks import Array
 from stpp_ref.estimation.mle import (
     Coordinates,
@@ -83,14 +84,15 @@ def _if_small(pieces: Iterator[tuple[Pairs, Array]], limit: int = 3_000_000) -> 
             return []
     return kept
 
-# %% ../../nbs/library/estimation/02_em.ipynb #e5c11a51
-def em_map(likelihood: Likelihood, coordinates: Coordinates) -> Callable[[Array], Array]:
+# %% ../../nbs/library/estimation/02_em.ipynb #c790a4a6
+def em_map(likelihood: AnyLikelihood, coordinates: Coordinates) -> Callable[[Array], Array]:
     """The function that makes one E step and one M step."""
     curvature: Array | None = None
 
     def step(z: Array) -> Array:
         nonlocal curvature  # Q's curvature changes little, so each M step hands it to the next
-        Q = coordinates.surface(Expectation(likelihood, coordinates.model(z)))
+        expected = [Expectation(term, coordinates.model(z)) for term in terms_of(likelihood)]
+        Q = coordinates.surface(lambda model: added(each(model) for each in expected))
         start = survey(Q, z) if curvature is None else Point(z, *Q(z), curvature)
         top = climb(Q, start, lambda z, value: False, tolerance=max(1e-12, 1e-6 * newton_step(start)[1]))
         curvature = top.curvature if top.value > start.value else None

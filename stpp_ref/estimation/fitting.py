@@ -8,15 +8,17 @@ __all__ = ['METHODS', 'Repeats', 'Attempt', 'Fitter', 'fit', 'held_and_free']
 # %% ../../nbs/library/estimation/05_fitting.ipynb #dbd1e84d
 import math
 from collections.abc import Callable, Collection, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from ..likelihood.joint import AnyLikelihood, likelihood_of, terms_of
+from ..several import AnyEvents, AnyWindow, Several, catalogues, gathered, pooled
 from ..checks import Array, InputError, one_of, whole_number
 from .cautions import long_delays, tied_times
 from .em import em_map, run_em
 from .mle import LEVEL, Coordinates, Point, Surface, climb, maximise, survey
-from .result import COLLAPSED, FLAT, RUNNING, Fit, announced, supercritical
+from .result import COLLAPSED, FLAT, RUNNING, Fit, announced, marked_scored, supercritical
 from .starts import neighbour_distances, starting_models
 from ..events import Events
 from ..likelihood.working import Likelihood
@@ -30,10 +32,22 @@ from ..window import Window
 class Repeats:
     """The scored events that lie exactly where an earlier event did, and could be its children."""
 
-    def __init__(self, model: Hawkes, likelihood: Likelihood, free: Collection[str]) -> None:
+    def __init__(self, model: Hawkes, likelihood: AnyLikelihood, free: Collection[str]) -> None:
         self.count = 0
         if not any(name.startswith("space.") for name in free):
             return
+        terms = [term for term in terms_of(likelihood) if len(term.scored)]
+        found = [self._parents_of_repeats(model, term) for term in terms]
+        self.count = sum(map(len, found))
+        if self.count:
+            self.parents = pooled(found)
+            self.closest = min(
+                neighbour_distances(term.parents).min(initial=1e-3 * math.sqrt(term.window.area))
+                for term in terms
+            )
+
+    @staticmethod
+    def _parents_of_repeats(model: Hawkes, likelihood: Likelihood) -> Events:
         events = likelihood.parents
         events = events.take(np.lexsort((events.t, events.y, events.x)))  # by place, and then by time
         moment = np.r_[True, (np.diff([events.x, events.y, events.t]) != 0).any(axis=0)]
@@ -46,10 +60,7 @@ class Repeats:
             & likelihood.window.contains(events)
         )
         parent, lag = parent.take(repeat), (events.t - parent.t)[repeat]
-        self.parents = parent.take(log_of(model.time, "density", lag, parent) > -np.inf)
-        self.count = len(self.parents)
-        if self.count:
-            self.closest = neighbour_distances(events).min(initial=1e-3 * math.sqrt(likelihood.window.area))
+        return parent.take(log_of(model.time, "density", lag, parent) > -np.inf)
 
     def collapsed(self, model: Hawkes) -> bool:
         """Whether the space kernel has shrunk so far that it links nothing but repeats."""
@@ -72,8 +83,8 @@ def _undetermined(coordinates: Coordinates, surface: Surface, point: Point) -> t
     names = np.array(coordinates.free, dtype=str)
     return names[running].tolist(), names[level & ~running].tolist()
 
-# %% ../../nbs/library/estimation/05_fitting.ipynb #2cd744a0
-def _zero_rates(likelihood: Likelihood, model: Hawkes, value: float, free: Collection[str]) -> Hawkes:
+# %% ../../nbs/library/estimation/05_fitting.ipynb #4ddb4dae
+def _zero_rates(likelihood: AnyLikelihood, model: Hawkes, value: float, free: Collection[str]) -> Hawkes:
     """Set to exactly 0 each rate that accounts for next to no events, if the likelihood does not fall."""
     exposure = likelihood.compensator(model, gradient=True)[1]
     for name, rate in model.parameters.items():
@@ -98,8 +109,8 @@ class Attempt(NamedTuple):
         """Whether there is no reason to try another start."""
         return self.outcome in ("summit", "out of steps") and not self.running and not self.level
 
-# %% ../../nbs/library/estimation/05_fitting.ipynb #9e098e61
-def _set_out(start: Hawkes, likelihood: Likelihood, free: list[str]) -> tuple[Coordinates, Surface, Array]:
+# %% ../../nbs/library/estimation/05_fitting.ipynb #1f6521a9
+def _set_out(start: Hawkes, likelihood: AnyLikelihood, free: list[str]) -> tuple[Coordinates, Surface, Array]:
     exposure = likelihood.compensator(start, gradient=True)[1]
     coordinates = Coordinates(
         start, free, {name: 1 / e if e > 1e-100 else 1.0 for name, e in exposure.items()}
@@ -111,7 +122,7 @@ def _set_out(start: Hawkes, likelihood: Likelihood, free: list[str]) -> tuple[Co
 # %% ../../nbs/library/estimation/05_fitting.ipynb #0cb20729
 def _search(
     start: Hawkes,
-    likelihood: Likelihood,
+    likelihood: AnyLikelihood,
     free: list[str],
     method: str,
     repeats: Repeats,
@@ -140,7 +151,7 @@ def _search(
         return Attempt(model, path, "out of steps" if len(path) > max_steps else "stalled", [], [])
     model = _zero_rates(likelihood, model, point.value, free)
     running, level = _undetermined(coordinates, surface, point)
-    k = model.productivity.of(marked(model, likelihood.parents))
+    k = model.productivity.of(pooled(marked(model, term.parents) for term in terms_of(likelihood)))
     if not k.any():  # with no children, any kernels will do
         running, level = [], [n for n in free if n in model.bounds and not n.startswith("background.")]
     return Attempt(model, path, "summit", running, level)
@@ -199,9 +210,12 @@ class Fitter:
     """Fits models to one set of data, and keeps the geometry from each fit to the next."""
 
     def __init__(self, events: Events, window: Window, integral: str = "exact") -> None:
-        self.exact = Likelihood(events, window, integral)
-        self.quick = Likelihood(events, window, integral, table=True)
+        # For `Several` catalogues these are joint likelihoods, which serve this class but not declustering.
+        self.exact = cast(Likelihood, likelihood_of(events, window, integral))
+        self.quick = cast(Likelihood, likelihood_of(events, window, integral, table=True))
         if not len(self.exact.scored):
+            if isinstance(events, Several):
+                raise InputError("there is nothing to fit: no catalogue has an event inside its window")
             raise InputError(f"there is nothing to fit: none of the {len(events)} events is inside {window}")
 
     def __call__(
@@ -220,7 +234,7 @@ class Fitter:
         repeats = Repeats(model, exact, free)
         with progress(f"Fitting by {method}") as bar:
 
-            def search(start: Hawkes, likelihood: Likelihood = self.quick) -> Attempt:
+            def search(start: Hawkes, likelihood: AnyLikelihood = self.quick) -> Attempt:
                 return _search(start, likelihood, free, method, repeats, max_steps, bar.update)
 
             best, restarted = None if start == "auto" else search(model), False
@@ -234,7 +248,7 @@ class Fitter:
                 value = exact(best.model, gradient=False).loglik
         if not math.isfinite(value):
             raise InputError("the log-likelihood is not finite at any start")
-        scored = marked(best.model, exact.parents).take(window.contains(exact.parents))
+        scored = marked_scored(best.model, events, window)
         ratio, notes = branching_ratio(best.model, scored), []
         if can(best.model.productivity, WarnsOfStability):
             notes = best.model.productivity.stability_warnings(best.model, scored)
@@ -269,8 +283,8 @@ class Fitter:
 # %% ../../nbs/library/estimation/05_fitting.ipynb #fd8037f5
 def fit(
     model: Hawkes,
-    events: Events,
-    window: Window,
+    events: AnyEvents,
+    window: AnyWindow,
     *,
     method: str = "mle",
     start: str = "given",
@@ -286,18 +300,26 @@ def fit(
     parameters, or whole parts such as "time", keep their values. Whatever is wrong with the fit is listed in its
     `warnings`. `quiet` turns off the progress bar, and stops those from also being raised as `FitWarning`.
 
+    `events` may be a list of independent catalogues, with one `window` for all or a list of them. They share every
+    parameter, and no event triggers one in another catalogue. Include any that are empty: they are data too.
+
     >>> from stpp_ref import Exponential
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
     >>> result = fit(poisson, Events([1.0, 4.0, 6.0]), Window(0, 10), fixed=["productivity", "time"])
     >>> round(result.estimate["background.rate"], 6)
     0.3
+    >>> three = [Events([1.0, 4.0, 6.0]), Events([]), Events([2.0, 3.0, 5.0])]
+    >>> round(fit(poisson, three, Window(0, 10), fixed=["productivity", "time"]).estimate["background.rate"], 6)
+    0.2
     """
     one_of("method", method, METHODS)
     one_of("start", start, ("given", "auto"))
     whole_number("max_steps", max_steps, low=1)
-    check_window(model, window)
+    data = gathered(events, window)
+    for _, each in catalogues(*data):
+        check_window(model, each)
     with quietly(quiet):
-        return announced(Fitter(events, window, integral)(model, fixed, method, start, max_steps), quiet)
+        return announced(Fitter(*data, integral)(model, fixed, method, start, max_steps), quiet)
 
 
 def held_and_free(model: Hawkes, fixed: Collection[str]) -> tuple[tuple[str, ...], list[str]]:

@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['NONPARAMETRIC', 'COLLAPSED', 'RUNNING', 'FLAT', 'EXTRAPOLATED', 'Result', 'SEEN_EVENTS', 'FitWarning', 'Fit',
-           'failure', 'shown_warnings', 'marked_scored', 'ratio_at', 'doubts', 'announced', 'supercritical', 'has_seen',
-           'is_smoothed_from_its_events', 'seen_events']
+           'failure', 'shown_warnings', 'marked_scored', 'ratio_at', 'doubts', 'announced', 'check_fits',
+           'supercritical', 'has_seen', 'is_smoothed_from_its_events', 'seen_events']
 
 # %% ../../nbs/library/estimation/04_result.ipynb #9b250619
 import math
@@ -17,7 +17,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from ..checks import Array
+from ..several import Several, all_scored, catalogues, pooled
+from ..checks import Array, InputError
 from ..equality import ByValue
 from ..events import Events
 from ..likelihood.working import Likelihood
@@ -28,6 +29,7 @@ from ..tables import Table
 from ..window import Window
 
 if TYPE_CHECKING:
+    from stpp_ref.cases import Case
     from stpp_ref.inference.summary import Summary
 
 # %% ../../nbs/library/estimation/04_result.ipynb #b2db4ff2
@@ -58,6 +60,9 @@ class Fit(Table, ByValue):
     A fit that has not `converged` shows no estimates, and one that has marks any that the data do not determine.
     The attributes always hold the values at which the search ended, so a program should check before using them.
 
+    If the fit is to a list of catalogues, its `events`, `window` and `background_probability` are tuples, with an
+    entry for each.
+
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
     >>> result = fit(poisson, Events(np.arange(0.5, 100)), Window(0, 100), fixed=["productivity", "time"])
     >>> result.converged, round(result.model.background.rate, 6), round(result.loglik, 6)
@@ -83,12 +88,27 @@ class Fit(Table, ByValue):
         """Every parameter's value by name, the fixed ones included."""
         return self.model.parameters
 
+    @property
+    def cases(self) -> "tuple[Case, ...]":
+        """Each catalogue with its window and the fitted model. Diagnostics and forecasts take one in place of a fit.
+
+        >>> poisson, two = Hawkes(productivity=0.0, time=Exponential()), [Events([1.0]), Events([2.0, 3.0, 7.0])]
+        >>> result = fit(poisson, two, Window(0, 10), fixed=["productivity", "time"])
+        >>> [round(time_rescaling(case).end, 3) for case in result.cases]
+        [2.0, 2.0]
+        """
+        from stpp_ref.cases import Case
+
+        return tuple(Case(self.model, *each, self.integral) for each in catalogues(self.events, self.window))
+
     @cached_property
     def background_probability(self) -> Array:
         """For each row of the events, the probability that it is a background event. NaN if it is not scored."""
-        return Likelihood(self.events, self.window, "plane")(
-            self.model, gradient=False
-        ).background_probability
+        found: Any = tuple(
+            Likelihood(*each, "plane")(self.model, gradient=False).background_probability
+            for each in catalogues(self.events, self.window)
+        )
+        return found if isinstance(self.events, Several) else found[0]
 
     def summary(self, level: float = 0.95) -> "Summary":
         """A table of the estimates and the branching ratio, with standard errors and intervals at this `level`.
@@ -130,14 +150,12 @@ class Fit(Table, ByValue):
         return shown_warnings(self, self.warnings)
 
     def _title(self) -> str:
-        count, outcome = (
-            int(self.window.contains(self.events).sum()),
-            "converged" if self.converged else "stopped",
-        )
+        count = f"{len(all_scored(self.events, self.window))} events"
+        if isinstance(self.events, Several):
+            count += f" in {len(self.events)} catalogue{'s' * (len(self.events) != 1)}"
+        outcome = "converged" if self.converged else "stopped"
         steps = f"{len(self.path) - 1} step{'s' * (len(self.path) != 2)}"
-        return (
-            f"{failure(self)}{count} events, {self.integral} integral; {self.method} {outcome} after {steps}"
-        )
+        return f"{failure(self)}{count}, {self.integral} integral; {self.method} {outcome} after {steps}"
 
 # %% ../../nbs/library/estimation/04_result.ipynb #eeb65faf
 COLLAPSED = "the space kernel shrank on to the repeated locations"
@@ -162,8 +180,8 @@ def shown_warnings(fit: Fit, texts: tuple[str, ...]) -> list[str]:
 
 def marked_scored(model: Hawkes, events: Events, window: Window) -> Events:
     """The scored events, with whatever this model's productivity needs to know of their past."""
-    known = events.take(events.t <= window.end)
-    return marked(model, known).take(window.contains(known))
+    known = [(own.take(own.t <= within.end), within) for own, within in catalogues(events, window)]
+    return pooled(marked(model, own).take(within.contains(own)) for own, within in known)
 
 
 def ratio_at(fit: Fit, model: Hawkes) -> float:
@@ -208,6 +226,15 @@ def announced(result: Result, quiet: bool) -> Result:
     return result
 
 
+def check_fits(*fits: object) -> None:
+    """Refuse anything but a `Fit`. One of a fit's `cases` will not do: the model is not the maximum for it alone."""
+    for fit in fits:
+        if not isinstance(fit, Fit):
+            raise InputError(
+                f"this needs the result of a fit, not {type(fit).__name__}: fit the model to the events first"
+            )
+
+
 def supercritical(ratio: float) -> list[str]:
     """The warning for a branching ratio of 1 or more, if it is due."""
     text = f"supercritical: the branching ratio is {ratio:.3g}, not below 1, so the fitted process has no steady state."
@@ -229,7 +256,7 @@ def _has_kernels_on(parts: list[Any], scored: Events) -> bool:
 
 def has_seen(model: Hawkes, events: Events, window: Window) -> bool:
     """Whether the model's own parts show that one of them was smoothed from the scored events."""
-    parts, scored = in_sample(*model.parts.values()), events.take(window.contains(events))
+    parts, scored = in_sample(*model.parts.values()), all_scored(events, window)
     factors = [part for part in with_inner(*parts) if can(part, HasNodes)]
     return _has_kernels_on(parts, scored) or any(factor.has_nodes_on(scored) for factor in factors)
 

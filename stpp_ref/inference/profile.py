@@ -11,6 +11,7 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
+from ..estimation.result import check_fits
 from ..checks import InputError, number, one_of
 from ..estimation.fitting import Fitter
 from ..estimation.mle import Coordinates
@@ -41,6 +42,7 @@ def profile_interval(fit: Fit, name: str, *, level: float = 0.95, quiet: bool = 
     """
     from scipy.optimize import brentq
 
+    check_fits(fit)
     one_of("parameter", name, fit.estimate)
     if fit.method in NONPARAMETRIC:
         raise InputError("a nonparametric fit has no profile intervals. Use bootstrap")

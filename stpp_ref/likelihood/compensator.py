@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..several import one_catalogue
 from ..checks import Array, InputError, one_of
 from ..events import Events
 from ..geometry.integral import mass_in_region
@@ -40,6 +41,7 @@ class Compensator:
     """
 
     def __init__(self, events: Events, window: Window, integral: str = "exact", table: bool = False) -> None:
+        one_catalogue(events, window)
         self.window, self.integral = window, one_of("integral", integral, INTEGRALS)
         if window.target is not None:
             events.numeric("type")

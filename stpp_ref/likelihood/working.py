@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..several import one_catalogue, AnyEvents, AnyWindow, Several, catalogues, gathered
 from ..checks import Array, InputError
 from ..events import Events
 from .compensator import Compensator
@@ -299,17 +300,22 @@ def evaluate(model: Hawkes, events: Events, window: Window, *, integral: str = "
 
 
 def loglik(
-    model: Hawkes, events: Events, window: Window, *, integral: str = "exact", marks: bool = False
+    model: Hawkes, events: AnyEvents, window: AnyWindow, *, integral: str = "exact", marks: bool = False
 ) -> float:
     """The ground log-likelihood. With `marks`, the term for the model's law of marks is added.
+
+    For a list of independent catalogues, with one window or a list of them, it is the sum over the catalogues.
 
     >>> from stpp_ref import Exponential
     >>> model = Hawkes(background=0.8, productivity=0.5, time=Exponential(0.5))
     >>> round(loglik(model, Events([1, 1, 2]), Window(0, 10)), 6)
     -9.878002
     """
-    check_window(model, window)
-    likelihood = Likelihood(events, window, integral)
+    own, within = gathered(events, window)
+    if isinstance(own, Several):
+        return sum(loglik(model, *each, integral=integral, marks=marks) for each in catalogues(own, within))
+    check_window(model, within)
+    likelihood = Likelihood(own, within, integral)
     ground = likelihood(model, gradient=False).loglik
     if not marks:
         return ground
@@ -326,5 +332,6 @@ def intensity(model: Hawkes, events: Events, at: Events) -> Array:
     >>> intensity(model, Events([1.0]), at=Events([1.0, 2.0, 4.0])).round(6).tolist()
     [1.0, 1.25, 1.0]
     """
+    one_catalogue(events)
     order = np.argsort(at.t, kind="stable")
     return np.exp(one_pass(model, at.take(order), events.sorted()).log_intensity)[np.argsort(order)]

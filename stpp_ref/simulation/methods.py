@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..several import one_catalogue
 from ..checks import Array, InputError, Seed, number, one_of
 from ..events import Events
 from ..model.abilities import Recursive, SharedShape, TypeMatrix, can, traits
@@ -55,6 +56,7 @@ def simulate(
     >>> list(events.columns)
     ['t', 'parent', 'generation']
     """
+    one_catalogue(history)
     one_of("method", method, METHODS)
     check_window(model, window)
     if window.target is not None:

@@ -9,7 +9,9 @@ import stpp_ref as stpp
 
 
 @pytest.mark.filterwarnings("ignore::stpp_ref.FitWarning")
-@pytest.mark.parametrize("page", ["docs/index.md", "docs/parts.md", "docs/oracle.md", "docs/reading.md"])
+@pytest.mark.parametrize(
+    "page", ["docs/index.md", "docs/parts.md", "docs/oracle.md", "docs/reading.md", "docs/several.md"]
+)
 def test_examples_in_the_docs_run(page):
     (example, *_) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
     exec(example.replace("plt.show()", "plt.close()"), names := {"__name__": __name__})

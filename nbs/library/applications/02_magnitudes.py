@@ -24,6 +24,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stpp_ref.several import one_catalogue
 from stpp_ref.checks import Array, InputError, number
 from stpp_ref.events import Events
 from stpp_ref.model.marks import GutenbergRichter
@@ -140,6 +141,7 @@ def fit_magnitudes(events: Events, *, step: float, minimum: float | None = None)
     >>> round(fit_magnitudes(Events([0, 1, 2], magnitude=[3.0, 3.0, 3.3]), step=0.1, minimum=3.0).b, 3)
     3.01
     """
+    one_catalogue(events)
     magnitudes, step = events.numeric("magnitude"), number("step", step, low=0, closed=True)
     given = magnitudes if minimum is None else np.r_[number("minimum", minimum), magnitudes]
     for value in given[abs(given / step - np.round(given / step)) > 1e-4][:1] if step else ():

@@ -26,6 +26,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import ndtr
 
+from stpp_ref.estimation.result import check_fits
 from stpp_ref.checks import Array, InputError
 from stpp_ref.declustering.kernel import background_weights
 from stpp_ref.estimation.result import NONPARAMETRIC, Fit
@@ -196,6 +197,7 @@ def reconstruct(fit: Fit) -> Reconstruction:
     """
     from scipy.stats import linregress
 
+    check_fits(fit)
     if not fit.converged or fit.method in NONPARAMETRIC or can(fit.model.productivity, Pairwise):
         raise InputError("reconstruction needs a converged, parametric fit, with no matrix of types")
     scored, differences = fit.window.contains(fit.events), triggering_differences(fit)

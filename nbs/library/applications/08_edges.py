@@ -24,6 +24,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stpp_ref.several import one_catalogue
 from stpp_ref.checks import Array, InputError, Seed, whole_number
 from stpp_ref.estimation.fitting import Fitter
 from stpp_ref.estimation.result import Fit, announced
@@ -67,6 +68,7 @@ def edge_model(messages: Events) -> tuple[Hawkes, Events, Array]:
     >>> edge_model(Events([1, 2, 3], sender=[0, 5, 0], recipient=[5, 0, 2]))[2].tolist()
     [[0, 2], [0, 5]]
     """
+    one_catalogue(messages)
     ends = np.sort(np.column_stack([messages.numeric("sender"), messages.numeric("recipient")]))
     if not len(ends) or ends.min() < 0 or (ends % 1).any():
         raise InputError(
@@ -212,6 +214,7 @@ def infer_endpoints(
     >>> infer_endpoints(messages, Window(0, 10), rng=1, quiet=True).best.tolist()
     [[1, 0]]
     """
+    one_catalogue(messages, window)
     names = np.column_stack([messages.numeric("sender"), messages.numeric("recipient")])
     if not window.contains(messages).all():
         raise InputError(

@@ -39,6 +39,7 @@ from typing import Any
 
 import numpy as np
 
+from stpp_ref.several import one_catalogue
 from stpp_ref.checks import Array, InputError, number, whole_number
 from stpp_ref.estimation.fitting import Fitter
 from stpp_ref.estimation.result import Fit, announced
@@ -212,6 +213,7 @@ def decluster(
 
 def spatial_fitter(model: Hawkes, events: Events, window: Window, integral: str) -> Fitter:
     """A fitter, for a model that can take a kernel density as its background."""
+    one_catalogue(events, window)
     if window.region is None or model.space is None:
         raise InputError(
             "declustering estimates a map, so it needs a window with a region and a space kernel"

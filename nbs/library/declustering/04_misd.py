@@ -27,6 +27,7 @@ from typing import Any
 
 import numpy as np
 
+from stpp_ref.several import one_catalogue
 from stpp_ref.checks import Array, InputError, one_of, whole_number
 from stpp_ref.declustering.kernel import adaptive_bandwidths, background_weights, reweighted
 from stpp_ref.estimation.em import squarem
@@ -426,6 +427,7 @@ def misd(
     >>> bool(misd(events, window, time_edges=[0, 1, 2], quiet=True).model.time.probability[0] > 0.8)
     True
     """
+    one_catalogue(events, window)
     if (distance_edges is None) != (window.region is None):
         raise InputError("give distance_edges if the window has a region, and not otherwise")
     bins = Bins(

@@ -31,6 +31,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from stpp_ref.several import one_catalogue
 from stpp_ref.checks import Array, InputError, Seed, number, whole_number
 from stpp_ref.declustering.misd import Bins, as_model
 from stpp_ref.estimation.fitting import Fitter
@@ -220,6 +221,7 @@ def decluster_smoothly(
     >>> round(decluster_smoothly(events, window, **edges, bandwidth=3, time_bandwidth=50).branching_ratio, 1)
     0.5
     """
+    one_catalogue(events, window)
     if window.region is None:
         raise InputError("this model has a map, so it needs a window with a region")
     bins = Bins(

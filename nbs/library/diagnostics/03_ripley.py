@@ -25,6 +25,7 @@ from typing import Any
 
 import numpy as np
 
+from stpp_ref.several import one_catalogue
 from stpp_ref.checks import Array, InputError, Seed, number, numbers, whole_number
 from stpp_ref.events import Events
 from stpp_ref.geometry.integral import Outline
@@ -125,6 +126,7 @@ def _k(points: Events, window: Window, radii: Array) -> Array:
 # %%
 #| export
 def _checked(events: Events, window: Window) -> Events:
+    one_catalogue(events, window)
     if window.region is None:
         raise InputError("the K function needs a window with a region")
     if len(points := events.take(window.contains(events))) < 2:

@@ -29,6 +29,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from stpp_ref.several import one_catalogue
 from stpp_ref.checks import Array, InputError, Seed, number, one_of, whole_number
 from stpp_ref.diagnostics.maps import expected_in_cells
 from stpp_ref.diagnostics.rescaling import Fitted, scored_events
@@ -137,6 +138,7 @@ def _assumptions(fit: Fitted, indicators: tuple[Events, float] | None) -> Iterat
 #| export
 def catalogue_for(fit: Fitted, events: Events | None, start: float) -> Events:
     """The catalogue to forecast from, which must reach from the fit's data up to `start`."""
+    one_catalogue(events)
     scored_events(fit)
     if events is None and number("start", start) > fit.window.end >= fit.events.t.max():
         raise InputError(

@@ -24,6 +24,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from stpp_ref.likelihood.joint import AnyLikelihood, added, terms_of
 from stpp_ref.checks import Array
 from stpp_ref.estimation.mle import (
     Coordinates,
@@ -136,13 +137,14 @@ def _if_small(pieces: Iterator[tuple[Pairs, Array]], limit: int = 3_000_000) -> 
 
 # %%
 #| export
-def em_map(likelihood: Likelihood, coordinates: Coordinates) -> Callable[[Array], Array]:
+def em_map(likelihood: AnyLikelihood, coordinates: Coordinates) -> Callable[[Array], Array]:
     """The function that makes one E step and one M step."""
     curvature: Array | None = None
 
     def step(z: Array) -> Array:
         nonlocal curvature  # Q's curvature changes little, so each M step hands it to the next
-        Q = coordinates.surface(Expectation(likelihood, coordinates.model(z)))
+        expected = [Expectation(term, coordinates.model(z)) for term in terms_of(likelihood)]
+        Q = coordinates.surface(lambda model: added(each(model) for each in expected))
         start = survey(Q, z) if curvature is None else Point(z, *Q(z), curvature)
         top = climb(Q, start, lambda z, value: False, tolerance=max(1e-12, 1e-6 * newton_step(start)[1]))
         curvature = top.curvature if top.value > start.value else None

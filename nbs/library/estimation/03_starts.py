@@ -36,7 +36,7 @@ import numpy as np
 
 from stpp_ref.checks import Array, InputError
 from stpp_ref.events import Events
-from stpp_ref.likelihood.working import Likelihood
+from stpp_ref.likelihood.joint import AnyLikelihood, likelihood_of, terms_of
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.window import Window
 
@@ -51,12 +51,16 @@ def neighbour_distances(events: Events) -> Array:
     return np.ravel(KDTree(places).query(places, k=[2])[0]) if len(places) > 1 else np.empty(0)
 
 
-def _ladders(events: Events, window: Window) -> dict[str, Array]:
-    gaps = np.diff(np.unique(events.t))
+def _ladders(likelihood: AnyLikelihood) -> dict[str, Array]:
+    """With several catalogues, gaps and distances are measured within each, and the longest window sets the top."""
+    tables = [term.scored for term in terms_of(likelihood) if len(term.scored)] or [likelihood.scored]
+    window = max((term.window for term in terms_of(likelihood)), key=lambda each: each.duration)
+    gaps = np.concatenate([np.diff(np.unique(events.t)) for events in tables])
     shortest = np.quantile(gaps, 0.2) if len(gaps) else window.duration / 100
     ladders = {"time": np.geomspace(shortest, window.duration / 10, 4)}
     if window.region is not None:
-        spacing, spread = neighbour_distances(events), np.hypot(events.x.std(), events.y.std())
+        spacing = np.concatenate([neighbour_distances(events) for events in tables])
+        spread = max(np.hypot(events.x.std(), events.y.std()) for events in tables)
         ends = (
             (np.median(spacing), spread / 10)
             if len(spacing)
@@ -72,8 +76,8 @@ def starting_models(
     model: Hawkes, events: Events, window: Window, fixed: Collection[str] = ()
 ) -> list[Hawkes]:
     """Models of the same kind as `model`, the most likely first. The `fixed` parameters keep their values."""
-    likelihood = Likelihood(events, window, "plane")
-    ladders, kept = _ladders(likelihood.scored, window), {name: model.parameters[name] for name in fixed}
+    likelihood = likelihood_of(events, window, "plane")
+    ladders, kept = _ladders(likelihood), {name: model.parameters[name] for name in fixed}
     ranked: dict[tuple[float, ...], tuple[float, Hawkes]] = {}
     for rungs in itertools.product(*ladders.values()):
         guesses: dict[str, Any] = dict(zip(ladders, map(float, rungs), strict=True)) | {
@@ -91,7 +95,7 @@ def starting_models(
     return [start for _, start in usable]
 
 
-def _balanced(model: Hawkes, likelihood: Likelihood, fixed: Collection[str]) -> Hawkes:
+def _balanced(model: Hawkes, likelihood: AnyLikelihood, fixed: Collection[str]) -> Hawkes:
     """Share half of the events among the background's rates, and half among the productivity's."""
     exposure = likelihood.compensator(model, gradient=True)[1]
     values: dict[str, float] = {}

@@ -21,6 +21,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from stpp_ref.several import catalogues
 from stpp_ref.checks import Array
 from stpp_ref.estimation.result import EXTRAPOLATED, marked_scored
 from stpp_ref.events import Events
@@ -44,7 +45,7 @@ import stpp_ref as stpp
 # $$ \int_0^{T/5} h \;<\; \frac12 \int_0^T h. \tag{1} $$
 #
 # That holds for an exponential kernel whose scale is above $0.31\, T$. With a small $c$, it holds for Omori's only if
-# $p < 0.57$.
+# $p < 0.57$. With several catalogues, $T$ is the longest window.
 
 
 # %%
@@ -53,7 +54,8 @@ def long_delays(model: Hawkes, events: Events, window: Window, fixed: Collection
     """The warning for a fitted time kernel that is about as long as the window, if it is due."""
     if "time" in fixed or all(name in fixed for name in model.parameters if name.startswith("time.")):
         return []
-    parents, length = marked_scored(model, events, window), window.duration
+    parents = marked_scored(model, events, window)
+    length = max(each.duration for _, each in catalogues(events, window))
     k, zero = model.productivity.of(parents), np.zeros(len(parents))
     with np.errstate(all="ignore"):  # the kernel may have run to a limit
         masses = [model.time.mass(zero, zero + end, parents) for end in (length / 5, length, math.inf)]
@@ -103,7 +105,8 @@ def are_many_tied(gaps: Array) -> bool:
 def tied_times(model: Hawkes, events: Events, window: Window, fixed: Collection[str] = ()) -> list[str]:
     """The warning for many scored events that share their times, unless the triggering is held at 0."""
     scored = marked_scored(model, events, window)
-    gaps = np.diff(np.sort(scored.t))
+    times = [own.t[within.contains(own)] for own, within in catalogues(events, window)]
+    gaps = np.concatenate([np.diff(np.sort(t)) for t in times])
     held = all(name in fixed for name in model.parameters if name.startswith("productivity."))
     if not are_many_tied(gaps) or (held and not model.productivity.of(scored).any()):
         return []

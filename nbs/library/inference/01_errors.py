@@ -27,6 +27,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
+from stpp_ref.estimation.result import check_fits
+from stpp_ref.likelihood.joint import AnyLikelihood, likelihood_of, terms_of
 from stpp_ref.checks import Array, InputError, number, one_of
 from stpp_ref.estimation.mle import LEVEL
 from stpp_ref.estimation.result import NONPARAMETRIC, Fit, announced, seen_events
@@ -75,7 +77,7 @@ def information(likelihood: Likelihood, model: Hawkes, sizes: Mapping[str, float
 
 # %%
 #| export
-def natural_sizes(likelihood: Likelihood, model: Hawkes) -> dict[str, float]:
+def natural_sizes(likelihood: AnyLikelihood, model: Hawkes) -> dict[str, float]:
     """For each parameter, a large change: its distance from a limit, or at least one event's worth."""
     exposure, sizes = likelihood.compensator(model, gradient=True)[1], {}
     for name, value in model.parameters.items():
@@ -218,6 +220,7 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
     >>> round(covariance(result).standard_errors["background.rate"], 5)
     0.2
     """
+    check_fits(fit)
     one_of("method", method, ["hessian", "rathbun"])
     if fit.method in NONPARAMETRIC:
         raise InputError(
@@ -228,11 +231,12 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
         return Covariance(model, method, (), np.empty((0, 0)), dict.fromkeys(free, FAILED))
     at_zero = [name for name in free if name not in model.bounds and fit.estimate[name] == 0]
     missing = dict.fromkeys(at_zero, "it is on the boundary, at 0")
-    likelihood = Likelihood(fit.events, fit.window, fit.integral, table=True)
+    likelihood = likelihood_of(fit.events, fit.window, fit.integral, table=True)
     sizes = {
         n: size for n, size in natural_sizes(likelihood, model).items() if n in free and n not in missing
     }
-    strength, axes = np.linalg.eigh(information(likelihood, model, sizes, method))
+    each = [information(term, model, sizes, method) for term in terms_of(likelihood)]
+    strength, axes = np.linalg.eigh(np.sum(each, axis=0))
     firm = strength >= LEVEL
     known = np.linalg.norm(axes[:, ~firm], axis=1) < 1e-3
     level = [name for name, is_known in zip(sizes, known, strict=True) if not is_known]

@@ -26,6 +26,7 @@ import math
 import numpy as np
 from scipy.special import chdtri
 
+from stpp_ref.estimation.result import check_fits
 from stpp_ref.checks import InputError, number, one_of
 from stpp_ref.estimation.fitting import Fitter
 from stpp_ref.estimation.mle import Coordinates
@@ -72,6 +73,7 @@ def profile_interval(fit: Fit, name: str, *, level: float = 0.95, quiet: bool = 
     """
     from scipy.optimize import brentq
 
+    check_fits(fit)
     one_of("parameter", name, fit.estimate)
     if fit.method in NONPARAMETRIC:
         raise InputError("a nonparametric fit has no profile intervals. Use bootstrap")

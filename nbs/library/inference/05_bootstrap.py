@@ -28,6 +28,8 @@ from typing import Any
 
 import numpy as np
 
+from stpp_ref.estimation.result import check_fits
+from stpp_ref.several import Several, all_scored, catalogues
 from stpp_ref.checks import Array, InputError, Seed, number, whole_number
 from stpp_ref.declustering.flp import decluster_flp
 from stpp_ref.declustering.kernel import decluster
@@ -120,6 +122,22 @@ def imitation(
 
 
 # %% [markdown]
+# Several catalogues are imitated one by one. They share a model, so they share their marks and their cap. An empty
+# catalogue has no marks of its own, and its imitation may be as large as any other.
+
+
+# %%
+#| export
+def imitations(fit: Fit, rng: np.random.Generator) -> Any:
+    """An imitation of a fit's catalogue, or of each of them."""
+    if not isinstance(fit.events, Several):
+        return imitation(fit.model, fit.events, fit.window, rng)
+    scored = all_scored(fit.events, fit.window)
+    model, cap = with_observed_marks(fit.model, scored), 1000 + 10 * len(scored)
+    return Several(imitation(model, *each, rng, cap) for each in catalogues(fit.events, fit.window))
+
+
+# %% [markdown]
 # The imitation must also be *fitted* as the original was. If the background was declustered from the data, it
 # is declustered afresh, and so the interval includes the uncertainty of the map. No Hessian does that.
 # It does not undo the bias of a map that has seen its own events, so the result still warns of that.
@@ -155,8 +173,8 @@ def refit(fit: Fit, events: Events, rng: Seed = None) -> Fit:
 def one_replicate(fit: Fit, rng: np.random.Generator) -> tuple[Hawkes | None, list[str]]:
     """A new estimate and the kinds of its warnings, or None and the reason for the failure."""
     try:
-        events = imitation(fit.model, fit.events, fit.window, rng)
-        if not fit.window.contains(events).any():
+        events = imitations(fit, rng)
+        if not len(all_scored(events, fit.window)):
             # With no events, the likelihood is highest where every rate is 0.
             rates = [n for n in fit.estimate if n not in fit.model.bounds and n not in fit.fixed]
             return fit.model.with_parameters(dict.fromkeys(rates, 0.0)), ["no events"]
@@ -298,6 +316,7 @@ def bootstrap(
     >>> round(bootstrap(result, replicates=50, rng=1).standard_errors["background.rate"], 1)
     0.1
     """
+    check_fits(fit)
     if not fit.converged:
         raise InputError("the fit did not converge, so there is no estimate to bootstrap")
     limit = None if tolerance is None else number("tolerance", tolerance, 0, 1)

@@ -26,6 +26,7 @@ from typing import Any
 
 import numpy as np
 
+from stpp_ref.several import one_catalogue
 from stpp_ref.checks import Array, InputError, one_of
 from stpp_ref.events import Events
 from stpp_ref.geometry.integral import mass_in_region
@@ -116,6 +117,7 @@ class Compensator:
     """
 
     def __init__(self, events: Events, window: Window, integral: str = "exact", table: bool = False) -> None:
+        one_catalogue(events, window)
         self.window, self.integral = window, one_of("integral", integral, INTEGRALS)
         if window.target is not None:
             events.numeric("type")

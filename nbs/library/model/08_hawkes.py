@@ -21,7 +21,7 @@
 #| export
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -29,6 +29,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from stpp_ref.several import AnyEvents, one_catalogue, pooled
 from stpp_ref.checks import Array, InputError, one_of
 from stpp_ref.events import Events
 from stpp_ref.model.abilities import Averages, OwnSpectrum, TypeMatrix, can, traits
@@ -215,6 +216,7 @@ def _check_parts(model: Hawkes) -> None:
 #| export
 def check_window(model: Hawkes, window: Window) -> None:
     """Refuse a spatial model in a temporal window, or the reverse."""
+    one_catalogue(window)
     if model.space is None and window.region is not None:
         raise InputError("the window has a region, so the model needs a space kernel")
     if model.space is not None and window.region is None:
@@ -270,16 +272,18 @@ def mean_offspring(model: Hawkes, parents: Events = NO_PARENT) -> Array:
 
 # %%
 #| export
-def branching_ratio(model: Hawkes, events: Events | None = None) -> float:
+def branching_ratio(model: Hawkes, events: AnyEvents | None = None) -> float:
     """The long-run growth factor from one generation to the next. The process is stable if it is below 1.
 
     Marks are averaged over `events` if they are given, and otherwise over the model's law of marks.
-    A productivity that depends on the parent's time or place needs `events`.
+    A productivity that depends on the parent's time or place needs `events`. They may be a list of catalogues.
 
     >>> from stpp_ref import Exponential
     >>> branching_ratio(Hawkes(productivity=0.75, time=Exponential()))
     0.75
     """
+    if isinstance(events, Sequence):
+        events = pooled(marked(model, each) for each in events)
     if can(part := model.productivity, OwnSpectrum):
         alone = Hawkes(
             productivity=part.spectral_radius, time=model.time, space=model.space, marks=model.marks

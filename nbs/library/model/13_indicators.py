@@ -33,6 +33,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from stpp_ref.several import one_catalogue
 from stpp_ref.checks import Array, InputError, number, numbers
 from stpp_ref.equality import ByValue
 from stpp_ref.events import Events
@@ -234,6 +235,7 @@ def leading_indicators(events: Events, window: Window) -> Hawkes:
     >>> list(leading_indicators(crimes, Window(0, 5, (0, 0, 4, 4), target=0)).parameters)[:3]
     ['background.weight[0]', 'background.weight[1]', 'background.bandwidth']
     """
+    one_catalogue(events, window)
     known = events.take((window.start <= events.t) & (events.t <= window.end))
     if window.region is None or not (scored := int(window.contains(known).sum())):
         raise InputError("this model needs a window with a region, and some events in it")

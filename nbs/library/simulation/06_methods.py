@@ -22,6 +22,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from stpp_ref.several import one_catalogue
 from stpp_ref.checks import Array, InputError, Seed, number, one_of
 from stpp_ref.events import Events
 from stpp_ref.model.abilities import Recursive, SharedShape, TypeMatrix, can, traits
@@ -67,6 +68,7 @@ def simulate(
     >>> list(events.columns)
     ['t', 'parent', 'generation']
     """
+    one_catalogue(history)
     one_of("method", method, METHODS)
     check_window(model, window)
     if window.target is not None:
