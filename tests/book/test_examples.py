@@ -10,7 +10,15 @@ import stpp_ref as stpp
 
 @pytest.mark.filterwarnings("ignore::stpp_ref.FitWarning")
 @pytest.mark.parametrize(
-    "page", ["docs/index.md", "docs/parts.md", "docs/oracle.md", "docs/reading.md", "docs/twinstim.md"]
+    "page",
+    [
+        "docs/index.md",
+        "docs/parts.md",
+        "docs/oracle.md",
+        "docs/reading.md",
+        "docs/twinstim.md",
+        "docs/several.md",
+    ],
 )
 def test_examples_in_the_docs_run(page):
     (example, *_) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)

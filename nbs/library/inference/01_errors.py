@@ -27,9 +27,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
+from stpp_ref.estimation.result import check_fits
+from stpp_ref.likelihood.joint import AnyLikelihood, likelihood_of, terms_of
 from stpp_ref.checks import Array, InputError, number, one_of
 from stpp_ref.estimation.mle import LEVEL
-from stpp_ref.estimation.result import NONPARAMETRIC, Fit
+from stpp_ref.estimation.result import NONPARAMETRIC, Fit, announced, seen_events
 from stpp_ref.likelihood.working import Likelihood, one_pass
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.tables import Table
@@ -75,7 +77,7 @@ def information(likelihood: Likelihood, model: Hawkes, sizes: Mapping[str, float
 
 # %%
 #| export
-def natural_sizes(likelihood: Likelihood, model: Hawkes) -> dict[str, float]:
+def natural_sizes(likelihood: AnyLikelihood, model: Hawkes) -> dict[str, float]:
     """For each parameter, a large change: its distance from a limit, or at least one event's worth."""
     exposure, sizes = likelihood.compensator(model, gradient=True)[1], {}
     for name, value in model.parameters.items():
@@ -97,12 +99,16 @@ def natural_sizes(likelihood: Likelihood, model: Hawkes) -> dict[str, float]:
 #
 # It also remembers why any parameter has no standard error, and refuses a question that depends on one.
 
-
 # %%
 #| export
+FAILED = "the fit did not converge"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Covariance(Table):
     """The covariance `matrix` of the parameters in `names`. `missing` says why others are left out.
+
+    The `warnings` apply to every standard error, interval and test that comes from it.
 
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
     >>> result = fit(poisson, Events(np.arange(0.5, 100)), Window(0, 100), fixed=["productivity", "time"])
@@ -115,6 +121,7 @@ class Covariance(Table):
     names: tuple[str, ...]
     matrix: Array
     missing: Mapping[str, str]
+    warnings: tuple[str, ...] = ()
 
     @property
     def standard_errors(self) -> dict[str, float]:
@@ -161,7 +168,10 @@ class Covariance(Table):
         values = self.model.parameters
         known = {name: f"{values[name]:.5g} ± {se:.3g}" for name, se in self.standard_errors.items()}
         known |= {
-            name: f"{values[name]:.5g}, with no standard error: {why}" for name, why in self.missing.items()
+            name: f"no estimate: {why}"
+            if why == FAILED
+            else f"{values[name]:.5g}, with no standard error: {why}"
+            for name, why in self.missing.items()
         }
         return [(name, known[name]) for name in values if name in known]
 
@@ -198,10 +208,11 @@ def _slope(function: Callable[[Hawkes], float], model: Hawkes, name: str, se: fl
 
 # %%
 #| export
-def covariance(fit: Fit, *, method: str = "hessian") -> Covariance:
+def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Covariance:
     """The large-sample covariance of a fit's free parameters, from the "hessian" or by "rathbun".
 
-    Whatever is not a parameter is taken as known, such as the shape of a declustered background.
+    Whatever is not a parameter is taken as known, such as the shape of a declustered background. If that
+    shape was learnt from the same events, the result has a warning, which is also raised unless `quiet`.
 
     >>> from stpp_ref import Events, Exponential, Window, fit
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
@@ -209,6 +220,7 @@ def covariance(fit: Fit, *, method: str = "hessian") -> Covariance:
     >>> round(covariance(result).standard_errors["background.rate"], 5)
     0.2
     """
+    check_fits(fit)
     one_of("method", method, ["hessian", "rathbun"])
     if fit.method in NONPARAMETRIC:
         raise InputError(
@@ -216,23 +228,22 @@ def covariance(fit: Fit, *, method: str = "hessian") -> Covariance:
         )
     model, free = fit.model, [name for name in fit.estimate if name not in fit.fixed]
     if not fit.converged:
-        return Covariance(
-            model, method, (), np.empty((0, 0)), dict.fromkeys(free, "the fit did not converge")
-        )
+        return Covariance(model, method, (), np.empty((0, 0)), dict.fromkeys(free, FAILED))
     at_zero = [name for name in free if name not in model.bounds and fit.estimate[name] == 0]
     missing = dict.fromkeys(at_zero, "it is on the boundary, at 0")
-    likelihood = Likelihood(fit.events, fit.window, fit.integral, table=True)
+    likelihood = likelihood_of(fit.events, fit.window, fit.integral, table=True)
     sizes = {
         n: size for n, size in natural_sizes(likelihood, model).items() if n in free and n not in missing
     }
-    strength, axes = np.linalg.eigh(information(likelihood, model, sizes, method))
+    each = [information(term, model, sizes, method) for term in terms_of(likelihood)]
+    strength, axes = np.linalg.eigh(np.sum(each, axis=0))
     firm = strength >= LEVEL
     known = np.linalg.norm(axes[:, ~firm], axis=1) < 1e-3
     level = [name for name, is_known in zip(sizes, known, strict=True) if not is_known]
     missing |= dict.fromkeys(level, "the information is singular in its direction")
     scaled = (axes[:, firm] / np.sqrt(strength[firm]) * np.array(list(sizes.values()))[:, None])[known]
     names = tuple(name for name in sizes if name not in missing)
-    return Covariance(model, method, names, scaled @ scaled.T, missing)
+    return announced(Covariance(model, method, names, scaled @ scaled.T, missing, seen_events(fit)), quiet)
 
 
 # %% [markdown]
