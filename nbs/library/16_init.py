@@ -57,6 +57,7 @@ if TYPE_CHECKING:
     from stpp_ref.model.indicators import IndicatorBackground
     from stpp_ref.model.endemic import EndemicBackground
     from stpp_ref.model.network import SeasonalBackground
+    from stpp_ref.model.cross_fitted import CrossFittedBackground
     from stpp_ref.model.marks import ConstantProductivity, ExponentialProductivity
     from stpp_ref.model.types import TypedProductivity
     from stpp_ref.model.histograms import HistogramProductivity
@@ -90,6 +91,7 @@ if TYPE_CHECKING:
 
 if TYPE_CHECKING:
     "Declustering"
+    from stpp_ref.declustering.cross_fitting import cross_fit
     from stpp_ref.declustering.kernel import decluster
     from stpp_ref.declustering.flp import decluster_flp
     from stpp_ref.declustering.misd import misd

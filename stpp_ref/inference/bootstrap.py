@@ -18,6 +18,7 @@ import numpy as np
 from ..estimation.result import check_fits
 from ..several import Several, all_scored, catalogues
 from ..checks import Array, InputError, Seed, number, whole_number
+from ..declustering.cross_fitting import CROSS_FITTED, cross_fit
 from ..declustering.flp import decluster_flp
 from ..declustering.kernel import decluster
 from ..declustering.misd import misd
@@ -92,6 +93,10 @@ def refit(fit: Fit, events: Events, rng: Seed = None) -> Fit:
         return misd(events, fit.window, **fit.options, quiet=True)
     if fit.method == "smoothed":
         return decluster_smoothly(events, fit.window, **fit.options, rng=rng, quiet=True)
+    if fit.method == CROSS_FITTED:
+        return cross_fit(
+            fit.model, events, fit.window, integral=fit.integral, **fit.options, rng=rng, quiet=True
+        )
     methods: dict[str, Callable[..., Fit]] = {
         "declustering": decluster,
         "FLP": decluster_flp,

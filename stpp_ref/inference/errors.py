@@ -16,7 +16,9 @@ from scipy.special import chdtrc, ndtri
 from ..estimation.result import check_fits
 from ..likelihood.joint import AnyLikelihood, likelihood_of, terms_of
 from ..checks import Array, InputError, number, one_of
+from ..declustering.cross_fitting import CROSS_FITTED
 from ..estimation.mle import LEVEL
+from .nuisance import lost_information
 from ..estimation.result import NONPARAMETRIC, Fit, announced, seen_events
 from ..likelihood.working import Likelihood, one_pass
 from ..model.hawkes import Hawkes
@@ -147,7 +149,8 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
     """The large-sample covariance of a fit's free parameters, from the "hessian" or by "rathbun".
 
     Whatever is not a parameter is taken as known, such as the shape of a declustered background. If that
-    shape was learnt from the same events, the result has a warning, which is also raised unless `quiet`.
+    shape was learnt from the same events, the result has a warning, which is also raised unless `quiet`. For a
+    result of `cross_fit`, the errors allow for the map and the level having been learnt.
 
     >>> from stpp_ref import Events, Exponential, Window, fit
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
@@ -171,6 +174,8 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
         n: size for n, size in natural_sizes(likelihood, model).items() if n in free and n not in missing
     }
     each = [information(term, model, sizes, method) for term in terms_of(likelihood)]
+    if fit.method == CROSS_FITTED:
+        each += [-lost_information(term, model, sizes) for term in terms_of(likelihood)]
     strength, axes = np.linalg.eigh(np.sum(each, axis=0))
     firm = strength >= LEVEL
     known = np.linalg.norm(axes[:, ~firm], axis=1) < 1e-3

@@ -18,6 +18,7 @@
 #| export
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +26,7 @@ import numpy as np
 import shapely
 
 from stpp_ref.checks import InputError
+from stpp_ref.declustering.cross_fitting import cross_fit
 from stpp_ref.declustering.kernel import decluster
 from stpp_ref.estimation.fitting import fit
 from stpp_ref.estimation.result import Fit, FitWarning
@@ -38,13 +40,15 @@ from stpp_ref.window import Window
 
 # %% [markdown]
 # A catalogue with magnitudes is taken for earthquakes, and gets ETAS. Any other gets the exponential and the
-# Gaussian. On a map the background is declustered, because a constant one would pass off every lasting hot
-# spot as contagion. That needs some events to smooth, so below 30 it is constant.
+# Gaussian. The background is [cross-fitted](../declustering/11_cross_fitting.py), because a constant one would pass off every lasting hot
+# spot and every wave as contagion. That needs some events to smooth, so below 30 it is constant.
 
 # %%
 #| export
 TIME_KERNELS: dict[str, Any] = {"exponential": Exponential(), "omori": UnnormalisedOmori()}
 SPACE_KERNELS: dict[str, Any] = {"gaussian": Gaussian(), "power_law": PowerLaw(), "none": None}
+CHANGE_OF = {"cross-fitted": "level", "steady": "none", "moving": "map"}
+BACKGROUNDS = (*CHANGE_OF, "map", "constant")
 
 
 def first_fit(
@@ -53,8 +57,11 @@ def first_fit(
     time: str | None = None,
     space: str | None = None,
     background: str | None = None,
+    bandwidth: float | None = None,
+    fixed: Mapping[str, float] | None = None,
+    seed: int = 0,
 ) -> Fit:
-    """Fit the named kernels, on a "map" or a "constant" background. Whatever is not named is chosen."""
+    """Fit the named kernels, on one of the `BACKGROUNDS`, with some values `fixed`. Whatever is not named is chosen."""
     quakes = "magnitude" in events and len(events) > 0
     if quakes and (missing := int(np.isnan(events["magnitude"]).sum())):
         raise InputError(
@@ -73,21 +80,44 @@ def first_fit(
         else 0.5,
         time=TIME_KERNELS[time or ("omori" if quakes else "exponential")],
         space=SPACE_KERNELS[space],
-    )
+    ).with_parameters(fixed or {})
+    if not background:
+        is_small = window.contains(events).sum() < 30 and bandwidth is None
+        background = "constant" if is_small or "background.rate" in (fixed or {}) else "cross-fitted"
     with warnings.catch_warnings(
         action="ignore", category=FitWarning
     ):  # the fit keeps them, and the bars stay on
-        return _fitted(model, events, window, background)
+        return _fitted(model, events, window, background, bandwidth, list(fixed or ()), seed)
 
 
-def _fitted(model: Hawkes, events: Events, window: Window, background: str | None) -> Fit:
-    if background == "constant" or (
-        not background and (model.space is None or window.contains(events).sum() < 30)
-    ):
-        return fit(model, events, window, start="auto")
-    start = starting_models(model, events, window)[0] if window.contains(events).any() else model
+def _fitted(
+    model: Hawkes,
+    events: Events,
+    window: Window,
+    background: str,
+    bandwidth: float | None,
+    fixed: list[str],
+    seed: int,
+) -> Fit:
+    if background in CHANGE_OF:
+        return cross_fit(
+            model, events, window, change=CHANGE_OF[background], bandwidth=bandwidth, fixed=fixed, rng=seed
+        )
+    if background == "constant":
+        if bandwidth is not None:
+            raise InputError("a constant background has no bandwidth")
+        return fit(model, events, window, start="auto", fixed=fixed)
+    start = starting_models(model, events, window, fixed)[0] if window.contains(events).any() else model
+    least = math.sqrt(window.area) / 150
     return decluster(
-        start, events, window, neighbours=10, min_bandwidth=math.sqrt(window.area) / 150, tolerance=1e-3
+        start,
+        events,
+        window,
+        bandwidth=bandwidth,
+        neighbours=10,
+        min_bandwidth=least,
+        fixed=fixed,
+        tolerance=1e-3,
     )
 
 

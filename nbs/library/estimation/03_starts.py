@@ -72,13 +72,10 @@ def _ladders(likelihood: AnyLikelihood) -> dict[str, Array]:
 
 # %%
 #| export
-def starting_models(
-    model: Hawkes, events: Events, window: Window, fixed: Collection[str] = ()
-) -> list[Hawkes]:
-    """Models of the same kind as `model`, the most likely first. The `fixed` parameters keep their values."""
-    likelihood = likelihood_of(events, window, "plane")
+def candidate_models(model: Hawkes, likelihood: AnyLikelihood, fixed: Collection[str]) -> list[Hawkes]:
+    """Steps 1 and 2: the distinct starts. The `fixed` parameters keep their values."""
     ladders, kept = _ladders(likelihood), {name: model.parameters[name] for name in fixed}
-    ranked: dict[tuple[float, ...], tuple[float, Hawkes]] = {}
+    found: dict[tuple[float, ...], Hawkes] = {}
     for rungs in itertools.product(*ladders.values()):
         guesses: dict[str, Any] = dict(zip(ladders, map(float, rungs), strict=True)) | {
             "productivity": likelihood.parents
@@ -87,9 +84,20 @@ def starting_models(
             r: model.parts[r].guess(hint) for r, hint in guesses.items() if hasattr(model.parts[r], "guess")
         }
         start = _balanced(replace(model, **parts).with_parameters(kept), likelihood, fixed)
-        if (key := tuple(start.parameters.values())) not in ranked:
-            ranked[key] = likelihood(start, gradient=False).loglik, start
-    usable = sorted((pair for pair in ranked.values() if np.isfinite(pair[0])), key=lambda pair: -pair[0])
+        found.setdefault(tuple(start.parameters.values()), start)
+    return list(found.values())
+
+
+def starting_models(
+    model: Hawkes, events: Events, window: Window, fixed: Collection[str] = ()
+) -> list[Hawkes]:
+    """Models of the same kind as `model`, the most likely first. The `fixed` parameters keep their values."""
+    likelihood = likelihood_of(events, window, "plane")
+    ranked = [
+        (likelihood(start, gradient=False).loglik, start)
+        for start in candidate_models(model, likelihood, fixed)
+    ]
+    usable = sorted((pair for pair in ranked if np.isfinite(pair[0])), key=lambda pair: -pair[0])
     if not usable:
         raise InputError("no start gives every event a positive intensity: is the background fixed at 0?")
     return [start for _, start in usable]

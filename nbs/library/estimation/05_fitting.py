@@ -333,7 +333,7 @@ class Fitter:
         start: str = "given",
         max_steps: int = 1000,
     ) -> Fit:
-        """As for `fit`. A third `start`, "warm", is "given" with one automatic start in reserve instead of three."""
+        """As for `fit`. The `start` "warm" is "given" with one automatic start in reserve, and "only" has none."""
         events, window, exact = self.exact.events, self.exact.window, self.exact
         held, free = held_and_free(model, fixed)
         if method != "mle" and can(model.productivity, Recursive):
@@ -345,7 +345,7 @@ class Fitter:
                 return _search(start, likelihood, free, method, repeats, max_steps, bar.update)
 
             best, restarted = None if start == "auto" else search(model), False
-            if best is None or not best.is_proper:
+            if best is None or not (best.is_proper or start == "only"):
                 others = map(search, starting_models(model, events, window, held))
                 first, best = best, _best_attempt(best, others, 1 if start == "warm" else 3)
                 restarted = start == "given" and best is not first

@@ -30,7 +30,9 @@ from scipy.special import chdtrc, ndtri
 from stpp_ref.estimation.result import check_fits
 from stpp_ref.likelihood.joint import AnyLikelihood, likelihood_of, terms_of
 from stpp_ref.checks import Array, InputError, number, one_of
+from stpp_ref.declustering.cross_fitting import CROSS_FITTED
 from stpp_ref.estimation.mle import LEVEL
+from stpp_ref.inference.nuisance import lost_information
 from stpp_ref.estimation.result import NONPARAMETRIC, Fit, announced, seen_events
 from stpp_ref.likelihood.working import Likelihood, one_pass
 from stpp_ref.model.hawkes import Hawkes
@@ -212,7 +214,8 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
     """The large-sample covariance of a fit's free parameters, from the "hessian" or by "rathbun".
 
     Whatever is not a parameter is taken as known, such as the shape of a declustered background. If that
-    shape was learnt from the same events, the result has a warning, which is also raised unless `quiet`.
+    shape was learnt from the same events, the result has a warning, which is also raised unless `quiet`. For a
+    result of `cross_fit`, the errors allow for the map and the level having been learnt.
 
     >>> from stpp_ref import Events, Exponential, Window, fit
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
@@ -236,6 +239,8 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
         n: size for n, size in natural_sizes(likelihood, model).items() if n in free and n not in missing
     }
     each = [information(term, model, sizes, method) for term in terms_of(likelihood)]
+    if fit.method == CROSS_FITTED:
+        each += [-lost_information(term, model, sizes) for term in terms_of(likelihood)]
     strength, axes = np.linalg.eigh(np.sum(each, axis=0))
     firm = strength >= LEVEL
     known = np.linalg.norm(axes[:, ~firm], axis=1) < 1e-3

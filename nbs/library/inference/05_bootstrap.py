@@ -31,6 +31,7 @@ import numpy as np
 from stpp_ref.estimation.result import check_fits
 from stpp_ref.several import Several, all_scored, catalogues
 from stpp_ref.checks import Array, InputError, Seed, number, whole_number
+from stpp_ref.declustering.cross_fitting import CROSS_FITTED, cross_fit
 from stpp_ref.declustering.flp import decluster_flp
 from stpp_ref.declustering.kernel import decluster
 from stpp_ref.declustering.misd import misd
@@ -151,6 +152,10 @@ def refit(fit: Fit, events: Events, rng: Seed = None) -> Fit:
         return misd(events, fit.window, **fit.options, quiet=True)
     if fit.method == "smoothed":
         return decluster_smoothly(events, fit.window, **fit.options, rng=rng, quiet=True)
+    if fit.method == CROSS_FITTED:
+        return cross_fit(
+            fit.model, events, fit.window, integral=fit.integral, **fit.options, rng=rng, quiet=True
+        )
     methods: dict[str, Callable[..., Fit]] = {
         "declustering": decluster,
         "FLP": decluster_flp,

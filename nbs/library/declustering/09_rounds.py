@@ -1,0 +1,309 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # The rounds of cross-fitting
+#
+# > Fitting the triggering, the level and the shares of the maps together, and drawing the maps again.
+#
+# 1. With no triggering, draw [the maps](07_folds.py) and fit [their shares and the level](08_mixture.py), until these settle. That is
+#    the model to beat.
+# 2. Take the best of the automatic starts on that background.
+# 3. Maximise the likelihood over the triggering. At every step the shares and the level are at their best, which makes this a *profile*
+#    likelihood.
+# 4. Draw the maps again, and go back to step 3, until the share of triggered events stops changing.
+
+# %% tags=["imports"]
+#| default_exp declustering.rounds
+
+# %% tags=["imports"]
+#| export
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from stpp_ref.checks import Array, InputError
+from stpp_ref.declustering.folds import Folds
+from stpp_ref.declustering.mixture import Level, Mixture, best_mixture
+from stpp_ref.estimation.mle import Coordinates, Point, climb, survey
+from stpp_ref.estimation.starts import candidate_models
+from stpp_ref.events import Events
+from stpp_ref.likelihood.working import Likelihood, one_pass
+from stpp_ref.model.backgrounds import ConstantBackground
+from stpp_ref.model.hawkes import Hawkes
+from stpp_ref.model.modulated import ModulatedBackground
+from stpp_ref.model.parts import mass_gradient_of
+from stpp_ref.runtime import progress
+from stpp_ref.window import Window
+
+# %% [markdown]
+# ## Keeping the delays short
+#
+# A kernel whose delays are as long as the window is just another map, drawn from the earlier events, and the likelihood cannot choose between
+# them. So we ask that at least half of the children who come within the window's length come within a tenth of it. An exponential kernel
+# meets that if its scale is below a seventh of the window, and Omori's law if $p$ is above 0.7. A steep penalty holds the search to it.
+
+
+# %%
+#| export
+def prompt_share(
+    kernel: Any, parents: Events, duration: float, part: float = 0.1
+) -> tuple[float, dict[str, float]]:
+    """Of the kernel's mass within this duration, the share that is in its first `part`, with its derivatives."""
+    zeros = np.zeros(len(parents))
+    soon, whole = (
+        float(np.mean(kernel.mass(zeros, zeros + end, parents))) for end in (part * duration, duration)
+    )
+    if not whole > 0:
+        return 0.0, {}
+    by_soon, by_whole = (
+        mass_gradient_of(kernel, zeros, zeros + end, parents) for end in (part * duration, duration)
+    )
+    return soon / whole, {
+        f"time.{name}": float(np.mean(by_soon[name]) - soon / whole * np.mean(by_whole[name])) / whole
+        for name in by_soon
+    }
+
+
+# %% [markdown]
+# ## A part of a large catalogue
+#
+# Most of a long climb can be made on a part of the data. We take the events nearest to the middle, over the whole time, so that
+# families and hot spots keep their sizes.
+
+
+# %%
+#| export
+def central_part(events: Events, window: Window, count: int) -> tuple[Events, Window]:
+    """About `count` of the scored events, in a square about the middle one. With no region they are the first."""
+    scored = events.take(window.contains(events))
+    if window.region is None:
+        end = float(np.sort(scored.t)[count])
+        return (events, window.during(window.start, end)) if end > window.start else (events, window)
+    middle = np.argmin(np.hypot(scored.x - np.median(scored.x), scored.y - np.median(scored.y)))
+    x, y = scored.x[middle], scored.y[middle]
+    half = np.sort(np.maximum(abs(scored.x - x), abs(scored.y - y)))[count]
+    square = shapely.box(x - half, y - half, x + half, y + half)
+    pieces = [each for each in shapely.get_parts(window.region.intersection(square)) if each.area > 0]
+    if not pieces:
+        return events, window
+    return events.take(shapely.intersects_xy(square, events.x, events.y)), replace(
+        window, region=shapely.MultiPolygon(pieces)
+    )
+
+
+# %% [markdown]
+# ## The rounds
+#
+# The triggered intensity comes from the ordinary pass over pairs, under a constant background that is far below the real one. So any kernels will
+# do, and the tuned passes are used where they apply. At the best shares and level, the likelihood has no slope in them. The gradient of the profile is
+# therefore just the gradient with the background held still.
+#
+# The level is fitted to the same events as it explains, so its knots must be paid for. Each costs 2 in log-likelihood. That is twice Akaike's price,
+# because a level that follows chance bursts takes children from the triggering. With no places to tell the two apart, the triggering is fitted
+# afresh for each number of knots.
+
+
+# %%
+#| export
+KNOTS, PRICE = (1, 2, 3, 5, 9, 17, 33, 65), 2.0
+
+
+class Rounds:
+    """One cross-fit. The `likelihood` holds the data, and the parameters in `held` keep the values in `model`."""
+
+    def __init__(
+        self,
+        model: Hawkes,
+        likelihood: Likelihood,
+        held: Collection[str],
+        spans: int,
+        bandwidth: float | None,
+        change: str,
+    ) -> None:
+        self.likelihood, self.held, self.options = likelihood, held, (spans, bandwidth, change)
+        self.model = replace(model, background=ConstantBackground(0.0))
+        self.free = [
+            name for name in self.model.parameters if name not in held and not name.startswith("background.")
+        ]
+        window, n = likelihood.window, len(likelihood.rows)
+        given = np.sort(likelihood.rows)  # an order that shuffling the times does not change, for the cache
+        self.order, self.scored = np.argsort(likelihood.rows), likelihood.events.take(given)
+        self.folds = (
+            None if window.region is None else Folds(self.scored, window, spans, bandwidth, change == "map")
+        )
+        counts = [k for k in KNOTS if k == 1 or (change != "none" and 8 * k <= n)]
+        self.levels = [Level(self.scored.t, window, k) for k in counts]
+        self.level, self.g, self.children = self.levels[0], np.zeros(n), 0.0
+        self.mixture = best_mixture(self.g, self.maps, self.level.table)
+        self.curvature: Array | None = None
+        self.path: list[float] = []
+        self.best = -math.inf
+
+    @property
+    def maps(self) -> Array:
+        return np.ones((len(self.g), 1)) if self.folds is None else self.folds.table
+
+    @property
+    def value(self) -> float:
+        """The log-likelihood, less the price of the knots."""
+        return self.mixture.value - self.children - PRICE * self.level.count
+
+    def triggering(
+        self, model: Hawkes, gradient: bool
+    ) -> tuple[Array, float, dict[str, Array], dict[str, float]]:
+        """The triggered intensity at each event, its integral, and the derivatives of both."""
+        least = 1e-4 / self.likelihood.window.volume
+        at = one_pass(
+            replace(model, background=ConstantBackground(least)),
+            self.likelihood.scored,
+            self.likelihood.parents,
+            gradient,
+        )
+        total = np.exp(at.log_intensity)[self.order]
+        children, slopes = self.likelihood.compensator(model, gradient)
+        return (
+            np.maximum(total - least, 0),
+            children,
+            {n: total * s[self.order] for n, s in at.scores.items()},
+            slopes,
+        )
+
+    def profile(self, model: Hawkes) -> tuple[float, dict[str, float]]:
+        """The likelihood at the best shares and level, less the penalty on long delays, and its gradient."""
+        g, children, by_g, by_children = self.triggering(model, gradient=True)
+        if not np.isfinite([g.sum(), children]).all():
+            return -math.inf, dict.fromkeys(self.free, 0.0)
+        mixture = best_mixture(g, self.maps, self.level.table, self.mixture)
+        value = mixture.value - children
+        slopes = {name: float(by_g[name] @ (1 / mixture.intensity)) - by_children[name] for name in self.free}
+        share, by_share = prompt_share(
+            model.time, self.scored.take(slice(200)), self.likelihood.window.duration
+        )
+        if share < 0.5 and by_share.keys() & slopes.keys():
+            value -= 2 * len(g) * (0.5 - share) ** 2
+            slopes = {
+                name: slope + 4 * len(g) * (0.5 - share) * by_share.get(name, 0.0)
+                for name, slope in slopes.items()
+            }
+        if value > self.best:
+            self.best, self.model, self.g, self.children, self.mixture = value, model, g, children, mixture
+        return value, slopes
+
+    def climb(self) -> None:
+        """Step 3. It leaves the state at the highest point that it saw."""
+        surface, z = self.coordinates.surface(self.profile), self.coordinates.of(self.model)
+        self.best = -math.inf
+        point = survey(surface, z, 0.01) if self.curvature is None else Point(z, *surface(z), self.curvature)
+        if self.free:
+            self.curvature = climb(surface, point, lambda z, value: False, tolerance=2e-3, steps=60).curvature
+
+    def choose_level(self, afresh: bool = False) -> None:
+        """Take the number of knots that is worth its price."""
+        found: list[tuple[float, Level, Mixture, Hawkes, Array, float]] = []
+        for self.level in self.levels[::-1] if afresh else self.levels:
+            self.mixture = best_mixture(self.g, self.maps, self.level.table, self.mixture)
+            if afresh:
+                self.climb()
+            found.append((self.value, self.level, self.mixture, self.model, self.g, self.children))
+        _, self.level, self.mixture, self.model, self.g, self.children = max(
+            found, key=lambda state: state[0]
+        )
+
+    def redraw(self) -> None:
+        if self.folds is not None:
+            self.folds.redraw(self.mixture.shares, self.level.table @ self.mixture.counts, self.g)
+            self.mixture = best_mixture(self.g, self.maps, self.level.table, self.mixture)
+
+    def start(self) -> Hawkes:
+        """Step 2: the candidate that is best with a half, a sixth or a thirtieth of the events as children."""
+        events, window, n = self.likelihood.events, self.likelihood.window, len(self.g)
+        if n > 4000 and len((part := central_part(events, window, 1500))[0]) < len(events):
+            return (
+                Rounds(
+                    self.model,
+                    Likelihood(*part, self.likelihood.integral, table=True),
+                    self.held,
+                    *self.options,
+                )
+                .run()
+                .model
+            )
+        rates = [name for name in self.free if name not in self.model.bounds]
+        rough, found = Likelihood(events, window, "plane"), []
+        for model in candidate_models(self.model, rough, self.held):
+            model = replace(model, background=ConstantBackground(0.0))
+            g, children = self.triggering(model, gradient=False)[:2]
+            for c in (1, 1 / 3, 1 / 15) if rates else (1,):
+                left = max(n - c * children, 1)
+                value = np.log(left / n * self.mixture.intensity + c * g).sum() - left - c * children
+                found.append((value, model, c))
+        if not (found := [each for each in found if np.isfinite(each[0])]):
+            raise InputError("the log-likelihood is not finite at any start")
+        _, model, c = max(found, key=lambda each: each[0])
+        return model.with_parameters({name: c * model.parameters[name] for name in rates})
+
+    def run(self, max_rounds: int = 30) -> "Rounds":
+        """Make the rounds. Afterwards `gain` is what triggering adds to the likelihood, and `settled` says if they ended."""
+        self.choose_level()
+        for _ in range(3):
+            self.redraw()
+        self.choose_level()
+        without, self.model = self.value, self.start()
+        exposure = self.likelihood.compensator(self.model, gradient=True)[1]
+        self.coordinates = Coordinates(
+            self.model, self.free, {name: 1 / e if e > 1e-100 else 1.0 for name, e in exposure.items()}
+        )
+        before, self.settled = math.inf, False
+        with progress("Cross-fitting", unit="rounds") as bar:
+            for done in range(max_rounds):
+                if done:
+                    self.redraw()
+                if done in (1, 2):
+                    self.choose_level(afresh=self.folds is None)
+                self.climb()
+                self.path.append(self.mixture.value - self.children)
+                bar.update()
+                if (
+                    self.folds is not None and done == 2 and len(self.g) > 2500
+                ):  # drop the rungs that are of no use
+                    self.folds.live = self.mixture.shares[1:] > 0
+                if done >= 2 and abs(self.children - before) < 0.03 * math.sqrt(len(self.g)):
+                    self.settled = True
+                    break
+                before = self.children
+        self.gain = self.value - without
+        return self
+
+    def fitted(self) -> Hawkes:
+        """The model with its background."""
+        level = self.level.spline(np.maximum(self.mixture.counts, 1e-9))
+        background = (
+            ModulatedBackground(level)
+            if self.folds is None
+            else self.folds.background(self.mixture.shares, level)
+        )
+        return replace(self.model, background=background)
+
+
+# %% [markdown]
+# The rounds keep their own account of the likelihood. The ordinary one, of the model that they return, should agree with it.
+
+# %%
+import stpp_ref as stpp
+
+hills = stpp.KernelDensityBackground([3, 7], [3, 7], 1.5)
+truth = Hawkes(background=hills, productivity=0.5, time=stpp.Exponential(1.0), space=stpp.Gaussian(0.2))
+events = stpp.simulate(truth, window := Window(0, 100, (0, 0, 10, 10)), rng=9)
+rounds = Rounds(truth, Likelihood(events, window, table=True), (), 20, None, "level").run()
+print(f"{len(rounds.path)} rounds; productivity {rounds.model.productivity.mean:.3f}; gain {rounds.gain:.1f}")
+assert rounds.settled and abs(stpp.loglik(rounds.fitted(), events, window) - rounds.path[-1]) < 0.01

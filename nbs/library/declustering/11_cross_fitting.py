@@ -1,0 +1,262 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Cross-fitting
+#
+# > Fitting the triggering on a background that has not seen the events that it explains.
+#
+# This module holds `cross_fit`, which is [the lesson's method](../../3_declustering/04_cross_fitting.py) for any kernels and any polygon. It
+# [spreads rounded times and repeated places](06_rounding.py), makes [the rounds](09_rounds.py), and ends with an ordinary fit on the background
+# that they found. Then it says what the data cannot tell. [Its bias and coverage](../../../docs/background.md) are measured by a benchmark.
+
+# %% tags=["imports"]
+#| default_exp declustering.cross_fitting
+
+# %% tags=["imports"]
+#| export
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from stpp_ref.checks import InputError, Seed, number, one_of, whole_number
+from stpp_ref.declustering.drift import drift_p_value
+from stpp_ref.declustering.rounding import Spread, spread_out
+from stpp_ref.declustering.rounds import Rounds, prompt_share
+from stpp_ref.estimation.fitting import Fitter, held_and_free
+from stpp_ref.estimation.result import Fit, announced
+from stpp_ref.events import Events
+from stpp_ref.model.abilities import Recursive, can, traits
+from stpp_ref.model.hawkes import Hawkes, check_window
+from stpp_ref.model.parts import with_lag
+from stpp_ref.runtime import quietly
+from stpp_ref.several import one_catalogue
+from stpp_ref.window import Window
+
+# %% [markdown]
+# ## The last fit
+#
+# The rounds stop when what is left to gain is far below a standard error. The [fitter](../estimation/05_fitting.py) then finds the exact maximum on their
+# background, with all its checks. It tries no other start, since the maps were drawn to suit this one. If the delays are at the limit that the rounds
+# allow, or pass it now, the time kernel is held where the rounds left it.
+
+# %%
+#| export
+CROSS_FITTED, GAIN = "cross-fitted", "gain over no triggering"
+
+
+def _last_fit(fitter: Fitter, rounds: Rounds) -> tuple[Fit, bool]:
+    """The fit, and whether its time kernel had to be held."""
+
+    def is_long(model: Hawkes) -> bool:
+        return prompt_share(model.time, rounds.scored, fitter.exact.window.duration)[0] < 0.5
+
+    start = rounds.fitted()
+    if not any(name.startswith("time.") for name in rounds.free):
+        return fitter(start, rounds.held, start="only"), False
+    if not is_long(start):
+        result = fitter(start, rounds.held, start="only")
+        if not is_long(result.model):
+            return result, False
+    return fitter(start, [*rounds.held, "time"], start="only"), True
+
+
+# %% [markdown]
+# ## What the data cannot tell
+#
+# - **Weak.** With no triggering at all, a search over delays and distances still gains a few units of log-likelihood, and the productivity that
+#   comes with them is above 0. A gain below `CHANCE` is no evidence.
+# - **Long delays.** A family that outlasts a span is partly in the map of its own span, so the cure is incomplete.
+# - **Wide.** A kernel that covers much of the region competes with the level, and not only with the map. So does any kernel, if there are no places.
+# - **Unresolved.** A kernel that is no wider than the rounding has taken its width from the rounding.
+# - **Moving.** The [test for drift](10_drift.py) rejects at 1%.
+
+# %%
+#| export
+CHANCE = 6.0
+
+
+def is_weak(fit: Fit) -> bool:
+    """Whether this is a cross-fit whose triggering gains no more than chance often gives."""
+    return fit.method == CROSS_FITTED and fit.findings[GAIN] < CHANCE
+
+
+def _share_within(model: Hawkes, parents: Events, distance: float) -> float:
+    assert model.space is not None
+    zeros, parents = np.zeros(len(parents)), with_lag(model.space, parents, 0.0)
+    return float(
+        np.mean(
+            model.space.mass(zeros, zeros + distance, parents)
+            / model.space.mass(zeros, zeros + math.inf, parents)
+        )
+    )
+
+
+def _kernel_cautions(fit: Fit, spread: Spread, scored: Events, held: bool) -> Iterator[str]:
+    model, T = fit.model, fit.window.duration
+    if prompt_share(model.time, scored, T, 1 / 20)[0] < 0.5:
+        yield (
+            f"long delays: most children come over {T / 20:.3g} after their parents, which is a twentieth of the window. "
+            "Such slow triggering can hardly be told from the background, so the productivity may be far out."
+            + " The time kernel is held at the longest that is allowed."
+            * held
+        )
+    if model.space is not None and _share_within(model, scored, far := math.sqrt(fit.window.area) / 8) < 0.5:
+        yield (
+            f"wide: most children fall over {far:.3g} from their parents, which is an eighth of the region's side. "
+            "Such loose families can hardly be told from the background, so the productivity may be far out."
+        )
+    if spread.step and prompt_share(model.time, scored, T, spread.step / T)[0] > 0.6:
+        yield (
+            f"unresolved: most children come within {spread.step:.3g}, the step of the times. The time kernel's "
+            "parameters describe that rounding, and the true delays may be far shorter."
+        )
+    if spread.distance and _share_within(model, scored, 2.5 * spread.distance) > 0.5:
+        yield (
+            f"unresolved: most children fall within {2.5 * spread.distance:.3g}, about the spacing of the addresses. The space "
+            "kernel's parameters describe that spacing, and the true distances may be far shorter."
+        )
+
+
+def _cautions(fit: Fit, rounds: Rounds, spread: Spread, held: bool) -> Iterator[str]:
+    if rounds.children > 0 and not all(
+        name in fit.fixed for name in fit.estimate if name.startswith("productivity.")
+    ):
+        if is_weak(fit):
+            yield (
+                f"weak: triggering adds only {max(rounds.gain, 0):.1f} to the log-likelihood, as it often does by chance. "
+                "There may be none, and the kernels' parameters mean little."
+            )
+        if fit.branching_ratio > 0:
+            yield from _kernel_cautions(fit, spread, rounds.scored, held)
+    if fit.window.region is None or fit.branching_ratio == 0:
+        return
+    if fit.options["change"] == "map":
+        yield (
+            "moving background: a map that moves can take slow families for its own movement, and lags behind a quick "
+            "one. The productivity may be too low or too high."
+        )
+    elif (p := drift_p_value(rounds.scored, 1 - rounds.g / rounds.mixture.intensity)) < 0.01:
+        yield (
+            f"moving background: the background events are in different places at different times (p = {p:.1g}). If the "
+            'background moves, this productivity is too high. Compare it with change="map" (--background moving).'
+        )
+
+
+# %% [markdown]
+# ## The function
+#
+# `cross_rounds` is the part that [the permutation test](../inference/15_permutation.py) repeats.
+
+# %%
+#| export
+CHANGES = ("level", "none", "map")
+
+
+def cross_rounds(
+    model: Hawkes, fitter: Fitter, fixed: Collection[str], spans: int, bandwidth: float | None, change: str
+) -> Rounds:
+    """The rounds, made to their end."""
+    return Rounds(model, fitter.quick, held_and_free(model, fixed)[0], spans, bandwidth, change).run()
+
+
+def _check(model: Hawkes, events: Events, window: Window, fixed: list[str], needs_a_map: bool) -> None:
+    one_catalogue(events, window)
+    check_window(model, window)
+    if traits(model.productivity).types or can(model.productivity, Recursive):
+        raise InputError("cross-fitting handles neither event types nor a recursive productivity. Use fit")
+    if any(name.startswith("background") for name in fixed):
+        raise InputError("cross-fitting estimates the background, so it cannot be fixed")
+    if needs_a_map and window.region is None:
+        raise InputError("a bandwidth, or a map that moves, needs events with places")
+    if (count := int(window.contains(events).sum())) < 20:
+        raise InputError(f"cross-fitting needs 20 events in the window, and there are {count}. Use fit")
+
+
+def cross_fit(
+    model: Hawkes,
+    events: Events,
+    window: Window,
+    *,
+    change: str = "level",
+    bandwidth: float | None = None,
+    spans: int = 20,
+    fixed: Collection[str] = (),
+    integral: str = "exact",
+    rng: Seed = 0,
+    quiet: bool = False,
+) -> Fit:
+    """Fit the triggering of `model`, on a background that is drawn, for each of some `spans` of time, from the others.
+
+    The background is a level that changes with time, times a map. With `change="none"` the level is constant, and with
+    "map" the map can move as well. With no places there is only the level. The likelihood chooses the map's bandwidths,
+    unless one `bandwidth` is given. The model's background is not used, nor its values unless they are `fixed`.
+
+    Rounded times and repeated places are first spread over what they stand for, by the seed `rng`, and a warning says
+    so. The result holds the events as spread. Its other warnings say where the data cannot tell triggering from the
+    background. `integral` and `quiet` are as for `fit`.
+
+    >>> from stpp_ref import Exponential, Gaussian, KernelDensityBackground, simulate
+    >>> hills = KernelDensityBackground([3, 7], [3, 7], bandwidth=1.5)
+    >>> model = Hawkes(background=hills, productivity=0.5, time=Exponential(2.0), space=Gaussian(0.2))
+    >>> events = simulate(model, window := Window(0, 100, (0, 0, 10, 10)), rng=1)
+    >>> low, high = covariance(cross_fit(model, events, window)).interval("productivity.mean")
+    >>> low < 0.5 < high
+    True
+    """
+    held_and_free(model, fixed)
+    names = [fixed] if isinstance(fixed, str) else list(fixed)
+    bandwidth = None if bandwidth is None else number("bandwidth", bandwidth, low=0)
+    _check(model, events, window, names, one_of("change", change, CHANGES) == "map" or bandwidth is not None)
+    spans = whole_number("spans", spans, low=3)
+    spread = spread_out(events, window, np.random.default_rng(rng))
+    fitter = Fitter(spread.events, spread.window, integral)
+    with quietly(quiet):
+        rounds = cross_rounds(model, fitter, names, spans, bandwidth, change)
+        result, held = _last_fit(fitter, rounds)
+    options = {"fixed": names, "spans": spans, "bandwidth": bandwidth, "change": change}
+    result = replace(
+        result,
+        method=CROSS_FITTED,
+        options=options,
+        path=(*rounds.path, result.loglik),
+        findings={GAIN: rounds.gain},
+    )
+    notes = [text for text in result.warnings if not text.startswith("long delays")] + spread.notes
+    if not rounds.settled:
+        notes.insert(0, f"not converged: after {len(rounds.path)} rounds the background was still changing.")
+    elif result.converged:
+        notes += _cautions(result, rounds, spread, held)
+    return announced(
+        replace(result, warnings=tuple(notes), converged=result.converged and rounds.settled), quiet
+    )
+
+
+# %% [markdown]
+# ## With triggering, and without
+#
+# On two hills, the productivity should be found. With the times shuffled there is none, and the fit should say so.
+
+# %%
+import stpp_ref as stpp
+
+hills = stpp.KernelDensityBackground([3, 7], [3, 7], 1.5, scale=2.0)
+truth = Hawkes(background=hills, productivity=0.5, time=stpp.Exponential(2.0), space=stpp.Gaussian(0.2))
+events = stpp.simulate(truth, window := Window(0, 100, (0, 0, 10, 10)), rng=11)
+result = cross_fit(truth, events, window)
+assert abs(result.branching_ratio - 0.5) < 4 * stpp.covariance(result).standard_errors["productivity.mean"]
+result.summary()
+
+# %%
+shuffled = cross_fit(
+    truth, events.with_columns(t=np.random.default_rng(11).permutation(events.t)), window, quiet=True
+)
+assert shuffled.findings[GAIN] < result.findings[GAIN] / 10
+shuffled

@@ -1,0 +1,124 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Children within the window's length
+#
+# > The one number by which fits with different kernels can be compared.
+#
+# The branching ratio counts children however late they come. With Omori's law it may be infinite, and is then a statement about delays that no one has
+# watched. So the command reports the mean number of children that an event has within a delay as long as the window, $T$:
+#
+# $$ \frac1n \sum_j k_j\; H(0, T)\; F_j(0, \infty), \tag{1} $$
+#
+# where the sum is over the scored events. If the delays are short it is the branching ratio.
+
+# %% tags=["imports"]
+#| default_exp inference.offspring
+
+# %% tags=["imports"]
+#| export
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from stpp_ref.checks import InputError
+from stpp_ref.declustering.cross_fitting import is_weak
+from stpp_ref.estimation.result import Fit, marked_scored
+from stpp_ref.events import Events
+from stpp_ref.inference.errors import Covariance, covariance
+from stpp_ref.inference.summary import wald_interval
+from stpp_ref.model.hawkes import Hawkes
+from stpp_ref.model.parts import with_lag
+from stpp_ref.window import Window
+
+
+# %%
+#| export
+def children_within(model: Hawkes, events: Events, window: Window) -> float:
+    """Equation (1)."""
+    parents = marked_scored(model, events, window)
+    k, zeros = model.productivity.of(parents), np.zeros(len(parents))
+    mass = model.time.mass(zeros, zeros + window.duration, parents)
+    if model.space is not None:
+        mass = mass * model.space.mass(zeros, zeros + math.inf, with_lag(model.space, parents, 0.0))
+    return float(np.mean(k * np.where(k > 0, mass, 0.0)))
+
+
+# %% [markdown]
+# Its interval is made on the scale of the logarithm. That can never reach 0, which is wrong where the triggering is within what chance gives. There the
+# interval starts at 0, and ends at the symmetric interval's upper end.
+#
+# A parameter that ran to a limit has no standard error, but (1) may be well determined all the same. A power law that has become a Gaussian is an example.
+# So `Covariance.delta`, which would refuse, is given the covariance of the model with such parameters held.
+
+
+# %%
+#| export
+class Offspring(NamedTuple):
+    """Equation (1), and the ends of its 95% interval. Each is None if it cannot be given."""
+
+    estimate: float | None
+    low: float | None
+    high: float | None
+
+    def __str__(self) -> str:
+        if self.estimate is None:
+            return "no estimate"
+        ends = (
+            f" ({self.low:.2f} to {self.high:.2f})" if self.low is not None and self.high is not None else ""
+        )
+        return f"{self.estimate:.2f}{ends}"
+
+
+def offspring(fit: Fit, errors: Covariance) -> Offspring:
+    """Equation (1) for a fit, whose covariance is `errors`."""
+    if not fit.converged:
+        return Offspring(None, None, None)
+
+    def of(model: Hawkes) -> float:
+        return children_within(model, fit.events, fit.window)
+
+    if not (value := of(fit.model)):
+        return Offspring(0.0, 0.0, None)
+    if errors.missing:
+        errors = covariance(replace(fit, fixed=(*fit.fixed, *_loose(errors))), quiet=True)
+    try:
+        se = errors.delta(of)[1]
+    except InputError:
+        return Offspring(value, None, None)
+    if not se:
+        return Offspring(value, None, None)
+    if is_weak(fit):
+        return Offspring(value, 0.0, value + float(ndtri(0.975)) * se)
+    return Offspring(value, *wald_interval(value, se, (0, math.inf), 0.95))
+
+
+def _loose(errors: Covariance) -> list[str]:
+    """The last parameter of each kernel that has no standard error. It is the one that sets the shape of the tail."""
+    kernels = [[name for name in errors.missing if name.startswith(role)] for role in ("time.", "space.")]
+    return [names[-1] for names in kernels if names]
+
+
+# %% [markdown]
+# For an exponential kernel, (1) has a closed form.
+
+# %%
+import stpp_ref as stpp
+
+model, window = Hawkes(productivity=0.6, time=stpp.Exponential(4.0)), Window(0, 10)
+assert math.isclose(children_within(model, Events([1.0, 9.0]), window), 0.6 * (1 - math.exp(-10 / 4)))
+
+result = stpp.fit(model, stpp.simulate(model, window := Window(0, 500), rng=14), window)
+assert np.allclose(
+    offspring(result, stpp.covariance(result)),
+    result.summary().to_frame().loc["branching ratio", ["estimate", "low", "high"]],
+)
