@@ -154,7 +154,9 @@ errors = stpp.covariance(best)
 errors
 
 # %% [markdown]
-# We put them into our own (4), which must give the library's intensity at every event. Each term's share of
+# As the warning says, the standard errors make no allowance for a map that was drawn from these same earthquakes.
+#
+# We put the estimates into our own (4), which must give the library's intensity at every event. Each term's share of
 # that intensity is the probability of a parent. With those we can colour the map, and see how far the
 # children really were from their parents.
 

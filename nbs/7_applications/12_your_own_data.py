@@ -168,7 +168,9 @@ print(*fit.warnings, sep="\n")
 stpp.covariance(fit)
 
 # %% [markdown]
-# The warning has a plain cause. Omori's $p$ is below 1, so the time kernel has an infinite integral, and so
+# The warning about intervals comes with any map that was smoothed from the events themselves: take these standard
+# errors as too small. The one about the branching ratio has a plain cause.
+# Omori's $p$ is below 1, so the time kernel has an infinite integral, and so
 # does the branching ratio. The fit can describe this year, but it must not be run far into the future.
 #
 # Before you report such numbers, make sure that you know the formula to which they belong, since no two
