@@ -55,6 +55,13 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
         metavar="OURS=THEIRS",
         help="which column is t, date, time, longitude, latitude, x, y or magnitude; may be repeated",
     )
+    flag(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="keep only these rows; may be repeated, for any of a column's values and for all of the columns",
+    )
     flag("--date-order", choices=["dmy", "mdy", "ymd"], help="how to read a date such as 01/02/2024")
     flag("--timezone", metavar="ZONE", help="the zone of dates that state none, such as Europe/Rome")
     flag("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: a point or a comma")
@@ -70,9 +77,15 @@ def read_from_flags(arguments: argparse.Namespace) -> Catalogue:
         if not equals or ours in columns:
             raise InputError(f"--column takes OURS=THEIRS, such as t=When, once for each name, not {pair!r}")
         columns[ours] = int(theirs) if re.fullmatch("[0-9]{1,3}", theirs) else theirs or None
+    where: dict[str, list[str]] = {}
+    for pair in arguments.where:
+        column, equals, value = pair.partition("=")
+        if not (column and equals):
+            raise InputError(f"--where takes COLUMN=VALUE, such as offense=robbery, not {pair!r}")
+        where.setdefault(column, []).append(value)
     names = ("region", "start", "end", "date_order", "timezone", "decimal", "encoding", "sheet")
     options = {name: getattr(arguments, name) for name in names}
-    catalogue = read_catalogue(arguments.file, columns=columns, quiet=True, **options)
+    catalogue = read_catalogue(arguments.file, columns=columns, where=where, quiet=True, **options)
     for note in catalogue.notes:
         print(f"Note: {note}", file=sys.stderr)
     return catalogue

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..checks import Array, InputError, numbers
 from ..events import Events
-from .dates import DAY, NAME_THE_ZONE, Convention, read_dates
+from .dates import DAY, NAME_THE_ZONE, Convention, month_start, read_dates
 from .files import shown
 from .projection import Projection
 from .rows import as_cell
@@ -24,7 +24,7 @@ from ..window import Window
 # %% ../../nbs/library/reading/15_catalogue.ipynb #9b9b31dd
 def days_since(origin: np.datetime64, dates: Any, convention: Convention) -> Array:
     """Days from `origin` to each of a sequence of dates."""
-    texts = [str(as_cell(date)) for date in dates]
+    texts = [month_start(text := str(as_cell(date))) or text for date in dates]
     moments, found = read_dates(texts, convention, [])
     if np.isnat(moments).any():
         raise InputError(f"{shown(texts[np.isnat(moments).argmax()])} is not a date")
@@ -51,9 +51,9 @@ class CatalogueWarning(UserWarning):
     >>> import warnings
     >>> from stpp_ref import read_catalogue
     >>> with warnings.catch_warnings(record=True, action="always") as caught:
-    ...     catalogue = read_catalogue([1, 1, 2], start=0, end=10)
+    ...     catalogue = read_catalogue([1, 1, 2.5], start=0, end=10)
     >>> print(caught[0].category.__name__, caught[0].message)
-    CatalogueWarning 2 events share their time with another. Tied events do not trigger each other. See break_ties.
+    CatalogueWarning 2 events share their time with another. Tied events do not trigger each other.
     """
 
 

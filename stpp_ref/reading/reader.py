@@ -9,6 +9,7 @@ __all__ = ['read_catalogue']
 import datetime as dt
 import math
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -26,29 +27,24 @@ from .places import read_marks, read_places
 from .projection import Projection, note_distortion, out_of_range
 from .regions import joined, on_the_globe, projected, read_polygons
 from .rows import as_cell
+from .selection import checked_where, chosen_rows
 from .sources import as_table
-from .ties import note_ties
+from .stray_places import far_places, with_a_place
+from .stray_times import far_times, with_a_time
+from .ties import note_ties, step_of
 from .times import read_times
 from ..window import Window
 
-# %% ../../nbs/library/reading/16_reader.ipynb #68196c1c
-def _from_the_globe(
-    fields: Fields, places: Array, usable: Array, region: Any
-) -> tuple[Array, Any, Projection]:
-    if problem := out_of_range(*places):
-        raise InputError(f"{fields.table.rows([np.flatnonzero(usable)[problem[0]]])}: {problem[1]}")
-    if zeros := np.flatnonzero(usable)[~places.any(axis=0)].tolist():
-        fields.notes.append(
-            f"Longitude and latitude are both 0, which often stands for a gap, in {fields.table.rows(zeros)}."
-        )
+# %% ../../nbs/library/reading/16_reader.ipynb #f1b8545f
+def _from_the_globe(fields: Fields, places: Array, near: Array, region: Any) -> tuple[Array, Any, Projection]:
     if region is None:
-        projection = Projection.about(*places)
+        projection = Projection.about(*places[:, near])
     else:
         crs = getattr(region, "crs", None) or fields.table.crs
         outline, projection = on_the_globe(read_polygons(region, crs is None or crs.is_geographic), crs)
         region = projected(outline, projection, places, fields.notes)
     places = projection.forward(*places)
-    note_distortion(np.hstack([places, shapely.get_coordinates(region).T]), fields.notes)
+    note_distortion(np.hstack([places[:, near], shapely.get_coordinates(region).T]), fields.notes)
     return places, region, projection
 
 # %% ../../nbs/library/reading/16_reader.ipynb #d0cfb9b8
@@ -63,21 +59,23 @@ def _note_degrees(places: Array, notes: list[str]) -> None:
 
 def _on_the_plane(
     fields: Fields, places: Array | None, geographic: bool, usable: Array, region: Any
-) -> tuple[Array | None, Any, Projection | None]:
+) -> tuple[Array | None, Array | None, Any, Projection | None]:
+    """The usable rows' places, those of them that are not far off, the region and the projection."""
     if places is None:
         if region is not None:
             raise InputError(
                 f"there is a region, but the events have no places. Give {column_option('x')} and y, or longitude and latitude"
             )
-        return None, None, None
+        return None, None, None, None
+    if geographic and (problem := out_of_range(*places[:, usable])):
+        raise InputError(f"{fields.table.rows([np.flatnonzero(usable)[problem[0]]])}: {problem[1]}")
+    near, places, projection = ~far_places(fields, places, geographic, usable), places[:, usable], None
     if geographic:
-        return _from_the_globe(fields, places[:, usable], usable, region)
-    _note_degrees(places[:, usable], fields.notes)
-    return (
-        places[:, usable],
-        None if region is None else joined(read_polygons(region, geographic=False)),
-        None,
-    )
+        places, region, projection = _from_the_globe(fields, places, near, region)
+    else:
+        _note_degrees(places[:, near], fields.notes)
+        region = None if region is None else joined(read_polygons(region, geographic=False))
+    return places, places[:, near], region, projection
 
 # %% ../../nbs/library/reading/16_reader.ipynb #dc808203
 def _bound(
@@ -105,7 +103,11 @@ def _some_length(at: float) -> float:
     return max(1.0, 1e-9 * abs(at))
 
 
-def _period(t: Array, start: float | None, end: float | None, notes: list[str]) -> tuple[float, float]:
+def _period(
+    t: Array, near: Array, start: float | None, end: float | None, notes: list[str]
+) -> tuple[float, float]:
+    missed = (start is not None and start > near.max()) or (end is not None and end <= near.min())
+    t = t if missed else np.sort(near)  # a bound beyond the main events asks for the far-off ones
     first, last = float(t[0]) if start is None else start, float(t[-1]) if end is None else end
     if first == last and end is None:
         last += _some_length(last)
@@ -121,8 +123,8 @@ def _period(t: Array, start: float | None, end: float | None, notes: list[str]) 
     return first, last
 
 
-def _bounding_box(events: Events, notes: list[str]) -> tuple[float, ...]:
-    low, high = np.array([[events.x.min(), events.y.min()], [events.x.max(), events.y.max()]])
+def _bounding_box(places: Array, notes: list[str]) -> tuple[float, ...]:
+    low, high = places.min(axis=1), places.max(axis=1)
     margin = np.where(
         high - low > 1e-9 * (high - low).max() + 1e-100, 0, _some_length(np.abs(high).max()) / 2
     )
@@ -152,13 +154,6 @@ def _note_outsiders(events: Events, window: Window, notes: list[str]) -> None:
         f"{counted(int(rows.sum()), 'event')} {what}." for what, rows in groups.items() if rows.any()
     )
 
-
-def _window(events: Events, start: float | None, end: float | None, region: Any, notes: list[str]) -> Window:
-    period = _period(events.t, start, end, notes)
-    window = Window(*period, _bounding_box(events, notes) if region is None and "x" in events else region)
-    _note_outsiders(events, window, notes)
-    return window
-
 # %% ../../nbs/library/reading/16_reader.ipynb #e4792a4e
 def _sorted_events(t: Array, places: Array | None, marks: dict[str, Array]) -> Events:
     events = Events(t, *(() if places is None else places), **marks)
@@ -170,21 +165,31 @@ def _stated_unit(fields: Fields, roles: tuple[str, ...], unit: str) -> str:
     return unit if names and all(unit in (unit_of(name), name.lower()) for name in names) else ""
 
 
+def _time_unit(fields: Fields, dated: bool) -> str:
+    counted_in_days = "day" in fields and fields.roles["day"] in fields.taken
+    return "days" if dated or counted_in_days else _stated_unit(fields, ("t", "time"), "days")
+
+
 def _assemble(fields: Fields, region: Any, bounds: dict[str, Any], given: Convention) -> Catalogue:
     notes = fields.notes
     t, convention = read_times(fields, given)
     places, geographic = read_places(fields)
-    usable = usable_rows(fields)
-    origin = t[usable].min() if t.dtype.kind == "M" else None
-    t = t[usable] if origin is None else (t[usable] - origin).astype(np.int64) / DAY
-    places, region, projection = _on_the_plane(fields, places, geographic, usable, region)
+    usable = with_a_time(fields, t, usable_rows(fields))
+    usable = usable if places is None else with_a_place(fields, places, geographic, usable)
+    timely, t = ~far_times(fields, t, usable), t[usable]
+    origin = t[timely].min() if t.dtype.kind == "M" else None
+    time_unit = _time_unit(fields, origin is not None)
+    step = step_of(t, time_unit, convention.zones == "local")
+    t = t if origin is None else (t - origin).astype(np.int64) / DAY
+    places, near, region, projection = _on_the_plane(fields, places, geographic, usable, region)
     events = _sorted_events(t, places, read_marks(fields, usable))
     start, end = (
         None if at is None else _bound(name, at, origin, convention, notes) for name, at in bounds.items()
     )
-    window = _window(events, start, end, region, notes)
-    note_ties(events, notes)
-    time_unit = "days" if origin is not None else _stated_unit(fields, ("t", "time"), "days")
+    period = _period(events.t, t[timely], start, end, notes)
+    window = Window(*period, _bounding_box(near, notes) if region is None and near is not None else region)
+    _note_outsiders(events, window, notes)
+    note_ties(events, step, notes)
     distance_unit = "km" if projection else _stated_unit(fields, ("x", "y"), "km")
     centre = (projection.longitude, projection.latitude) if projection else None
     return Catalogue(events, window, tuple(notes), time_unit, distance_unit, origin, centre, convention)
@@ -208,6 +213,7 @@ def read_catalogue(
     start: Any = None,
     end: Any = None,
     columns: Columns | None = None,
+    where: Mapping[Any, Any] | None = None,
     date_order: str | None = None,
     timezone: str | None = None,
     decimal: str | None = None,
@@ -219,7 +225,11 @@ def read_catalogue(
 
     Dates become days from the first event, and longitude and latitude become kilometres. `region` is GeoJSON,
     WKT, a file of either, a Shapely polygon or a bounding box, in the events' own coordinates. `start` and `end`
-    are numbers or dates. `columns` maps our names, such as "t" or "latitude", to the source's.
+    are numbers or dates. `columns` maps our names, such as "t" or "latitude", to the source's. `where` keeps only
+    the rows in which each of the source's columns that it names has a value, or one of a list of values.
+
+    A row with a placeholder, such as (0, 0) or 1900-01-01, is left out. One that is far from all the rest stays, but
+    does not set a window or a region that is inferred.
 
     The other options settle what a file leaves open: `date_order` ("dmy", "mdy" or "ymd"), the `timezone` of
     dates that state none, the `decimal` mark, the `encoding`, and a workbook's `sheet`. Whatever is left out or
@@ -229,14 +239,17 @@ def read_catalogue(
     >>> catalogue = read_catalogue(source, columns={"t": "When"}, quiet=True)
     >>> catalogue.events.t.tolist(), catalogue.events.x.round(2).tolist()
     ([0.0, 2.5], [11.13, -11.13])
+    >>> source = {"t": [1, 2, 3], "offense": ["robbery", "theft", "robbery"]}
+    >>> read_catalogue(source, where={"offense": "robbery"}, quiet=True).events.t.tolist()
+    [1.0, 3.0]
     """
     _check_options(date_order, decimal, timezone=timezone, encoding=encoding, sheet=sheet)
     notes: list[str] = []
-    columns = checked_columns(columns)
+    columns, wanted = checked_columns(columns), checked_where(where)
     table = as_table(source, columns, encoding, sheet, notes)
     if not len(table.labels):
         raise InputError("there are no events: the table has no rows")
-    fields = Fields(table, columns, decimal, notes)
+    fields = Fields(chosen_rows(table, wanted, decimal, notes), columns, decimal, notes, table)
     catalogue = _assemble(
         fields, region, {"start": start, "end": end}, Convention(date_order, timezone or table.timezone)
     )

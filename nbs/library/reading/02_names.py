@@ -23,6 +23,7 @@ from typing import TypeAlias
 
 from stpp_ref.checks import InputError, one_of
 from stpp_ref.reading.files import column_option, quoted_names, shown
+from stpp_ref.reading.phrases import Phrase, phrase
 
 # %% [markdown]
 # Each *role* that a column can play has its usual names. They come in ranks, separated here by a bar, and a
@@ -85,6 +86,12 @@ def role_of(name: str) -> tuple[str, int] | None:
     return _ROLES.get(_plain(name)) or _ROLES.get(_plain(bare))
 
 
+def phrase_of(name: str) -> Phrase | None:
+    """What a longer name says, with or without its unit."""
+    match = _UNIT.fullmatch(name[:200].casefold())
+    return phrase(name) or (phrase(match[1]) if match else None)
+
+
 # %% [markdown]
 # A header is the row that names the most roles. Counting them finds it under a title, and tells which
 # separator a file uses.
@@ -96,7 +103,7 @@ def header_score(row: Sequence[object], columns: Columns) -> int:
     """How many roles this row would fill as a header. Names that the user gave count most."""
     names = [cell for cell in row if isinstance(cell, str) and cell]
     given = {_plain(name) for name in columns.values() if isinstance(name, str)} - {""}
-    roles = {found[0] for found in map(role_of, names) if found}
+    roles = {found[0] for name in names if (found := role_of(name) or phrase_of(name))}
     return len(roles) + 10 * len(given & set(map(_plain, names)))
 
 
@@ -120,7 +127,8 @@ def checked_columns(columns: object) -> Columns:
 
 # %%
 #| export
-def _position(names: Sequence[str], wanted: str | int) -> int:
+def position_of(names: Sequence[str], wanted: str | int) -> int:
+    """The position of the column with this name or position."""
     if isinstance(wanted, int):
         if not 0 <= wanted < len(names):
             raise InputError(f"there is no column {wanted}: positions run from 0 to {len(names) - 1}")
@@ -164,7 +172,7 @@ def _ruled_out(columns: Columns) -> set[str]:
 #| export
 def assign_roles(names: Sequence[str], columns: Columns, notes: list[str]) -> dict[str, int]:
     """The position of the column that plays each role."""
-    roles = {role: _position(names, name) for role, name in columns.items() if name is not None}
+    roles = {role: position_of(names, name) for role, name in columns.items() if name is not None}
     if len(set(roles.values())) < len(roles):
         raise InputError("columns (--column) gives the same column for two things")
     claims: dict[str, list[tuple[int, int]]] = {}
@@ -184,7 +192,34 @@ def assign_roles(names: Sequence[str], columns: Columns, notes: list[str]) -> di
             notes.append(
                 f"Of {quoted_names([names[i] for _, i in ranked])}, {role} is read from {shown(names[best[0]])}."
             )
-    return roles
+    return roles | _places_by_phrase(names, roles, _ruled_out(columns))
+
+
+# %% [markdown]
+# If the usual names give no pair of coordinates, [a phrase](17_phrases.py) such as `X_COORD_CD` may. Phrases for times
+# are [chosen](18_rivals.py) later, since that takes a look at the cells.
+
+
+# %%
+#| export
+def _places_by_phrase(names: Sequence[str], roles: dict[str, int], ruled_out: set[str]) -> dict[str, int]:
+    pairs = ({"longitude", "latitude"}, {"x", "y"})
+    if any(pair <= roles.keys() for pair in pairs):
+        return {}
+    claims: dict[str, list[int]] = {}
+    for position, found in enumerate(map(phrase_of, names)):
+        if found and found.role not in ruled_out and position not in roles.values():
+            claims.setdefault(found.role, []).append(position)
+    for missing in (sorted(pair - roles.keys()) for pair in pairs):
+        if all(role in claims for role in missing):
+            for role in missing:
+                if len(claims[role]) > 1:
+                    doubt = quoted_names([names[i] for i in claims[role]])
+                    raise InputError(
+                        f"the column for {role} could be any of {doubt}. Choose with {column_option(role)}"
+                    )
+            return {role: claims[role][0] for role in missing}
+    return {}
 
 
 # %%

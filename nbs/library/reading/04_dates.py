@@ -117,6 +117,28 @@ def split_date(text: str) -> Stamp | None:
 
 
 # %% [markdown]
+# Some portals give only the month. That needs a year of four digits: `Jul-18` may be the 18th of July, and `2018.07`
+# a decimal year.
+
+# %%
+#| export
+_YEAR_AND_MONTH = re.compile(
+    r"(\d{4})(?:(?:[-/]|-?m|年)(\d\d?)月?|[-/ ]?([a-z]{3,9}))|(?:(\d\d?)[-/]|([a-z]{3,9})[-/., ]{0,2})(\d{4})",
+    re.ASCII,
+)
+
+
+def month_start(text: str) -> str | None:
+    """The first day of a month such as 2018-07 or Jul 2018, or None if the text is not a month."""
+    if not (match := _YEAR_AND_MONTH.fullmatch(plain(text[:40]).lower())):
+        return None
+    first, second = filter(None, match.groups())
+    year, month = (first, second) if match[1] else (second, first)
+    month = _MONTH.get(month, month)
+    return f"{year}-{int(month):02}-01" if month.isdecimal() and 1 <= int(month) <= 12 else None
+
+
+# %% [markdown]
 # The Gregorian calendar repeats every 400 years, which carries the standard library's dates back before the
 # year 1. A two-digit year is put between 1969 and 2049, and one that could as well be in either century is
 # refused.
@@ -156,7 +178,8 @@ def _day(fields: tuple[str, ...], order: str) -> int | None:
 
 # %%
 #| export
-def _infer_order(texts: Sequence[str], stamps: Sequence[Stamp | None], notes: list[str]) -> str | None:
+def infer_order(texts: Sequence[str], stamps: Sequence[Stamp | None], notes: list[str]) -> str | None:
+    """The order of the fields in these dates, or None if it makes no difference."""
     open_dates = {
         s.fields: (s.orders, text) for s, text in zip(stamps, texts, strict=True) if s and s.orders[1:]
     }
@@ -246,7 +269,7 @@ def read_dates(
 ) -> tuple[Array, Convention]:
     """The moments, with NaT for a text that is no date. `zones` may give each row its own default zone."""
     stamps = [split_date(text) for text in texts]
-    order = given.order or _infer_order(texts, stamps, notes)
+    order = given.order or infer_order(texts, stamps, notes)
     moments = np.full(len(texts), np.iinfo(np.int64).min)
     kinds: dict[str, list[str]] = {}
     for row, stamp in enumerate(stamps):

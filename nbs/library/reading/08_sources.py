@@ -35,7 +35,7 @@ from stpp_ref.reading.files import (
     shown,
     within,
 )
-from stpp_ref.reading.names import Columns, role_of
+from stpp_ref.reading.names import Columns, phrase_of, role_of
 from stpp_ref.reading.numerals import Cell
 from stpp_ref.reading.rows import Table, as_cell
 from stpp_ref.reading.text import text_table
@@ -128,7 +128,7 @@ def _from_frame(frame: Any, columns: Columns) -> Table:
     if (
         index
         and index not in dict(named)
-        and (role_of(index) or index in columns.values() or frame.index.dtype.kind == "M")
+        and (role_of(index) or phrase_of(index) or index in columns.values() or frame.index.dtype.kind == "M")
     ):
         named.append((index, frame.index))
     geometry = getattr(frame, "active_geometry_name", None)

@@ -35,14 +35,26 @@ from stpp_ref.reading.rows import Table
 # %%
 #| export
 class Fields:
-    """A table whose columns have been given their roles."""
+    """A table whose columns have been given their roles.
 
-    def __init__(self, table: Table, columns: Columns, decimal: str | None, notes: list[str]) -> None:
+    If its rows were chosen from a `whole` table, that is the better witness to how dates and numbers are written.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        columns: Columns,
+        decimal: str | None,
+        notes: list[str],
+        whole: Table | None = None,
+    ) -> None:
+        self.whole = whole or table
+        self.paired = False  # whether a time of day has been matched to the dates by its name
         self.table, self.given, self.decimal, self.notes = table, {**table.roles, **columns}, decimal, notes
         self.roles = assign_roles(table.names, self.given, notes)
         self.taken: list[int] = []
         self.gaps: dict[int, str] = {}
-        self.marks = set().union(*(marks_shown(column[:2000]) for column in table.columns))
+        self.marks = set().union(*(marks_shown(column[:2000]) for column in self.whole.columns))
 
     def __contains__(self, role: str) -> bool:
         return role in self.roles
@@ -52,6 +64,9 @@ class Fields:
 
     def peek(self, role: str) -> Sequence[Cell]:
         return self.table.columns[self.roles[role]]
+
+    def whole_column(self, role: str) -> Sequence[Cell]:
+        return self.whole.columns[self.roles[role]]
 
     def take(self, role: str) -> Sequence[Cell]:
         self.taken.append(self.roles[role])
@@ -108,6 +123,12 @@ def usable_rows(fields: Fields) -> Array:
 #| export
 def as_text(cell: Cell) -> str:
     return "" if is_gap(cell) else plain(str(cell)).removesuffix(".0")
+
+
+def sample_of(cells: Sequence[Cell]) -> list[str]:
+    """Some of the cells that are not gaps, from all through the column."""
+    filled = [cell for cell in cells if not is_gap(cell)]
+    return [as_text(cell) for cell in filled[:: len(filled) // 200 + 1]]
 
 
 def mostly(tests: Sequence[object]) -> bool:

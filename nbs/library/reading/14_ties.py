@@ -43,11 +43,34 @@ def _tied(*columns: Array) -> Array:
     return tied
 
 
-def note_ties(events: Events, notes: list[str]) -> None:
-    """Add a note for each kind of tie among the events."""
-    kinds = {"t": "share their time with another. Tied events do not trigger each other. See break_ties."}
+# %% [markdown]
+# Ties in time mostly come from a coarse record, so the note says how coarse. Midnight in a named zone is at one hour
+# of UTC, or at two if the clocks change.
+
+
+# %%
+#| export
+def step_of(t: Array, unit: str, local: bool) -> str:
+    """Such as "days", if every time is a whole number of them. `t` holds dates, or numbers in this `unit`."""
+    if t.dtype.kind != "M":
+        return "" if (t % 1).any() else unit or "numbers"
+    hours = np.unique((t - t.astype("datetime64[D]")) / np.timedelta64(1, "h"))
+    changed = local and len(hours) == 2 and hours[1] - hours[0] in (1, 23)
+    if not hours.any() or (np.ptp(t) > np.timedelta64(2, "h") and (len(hours) == 1 or changed)):
+        days = np.unique((t + np.timedelta64(14 if local else 0, "h")).astype("datetime64[D]"))
+        return "months" if len(days) > 1 and (days == days.astype("datetime64[M]")).all() else "days"
+    return "" if (hours % 1).any() else "hours"
+
+
+def note_ties(events: Events, step: str, notes: list[str]) -> None:
+    """Add a note for each kind of tie among the events, whose times may be in whole steps."""
+    whole = f" The times are whole {step}." if step else ""
+    kinds = {"t": f"share their time with another.{whole} Tied events do not trigger each other."}
     if "x" in events:
-        kinds["xy"] = "are at a repeated place, which can make a space kernel collapse. See break_ties."
+        kinds["xy"] = (
+            "are at a repeated place, as when places are addresses or are rounded. A space kernel that takes them "
+            "as exact can collapse."
+        )
         kinds["txy"] = "share both time and place with another, and may be duplicates. All are kept."
     for names, what in kinds.items():
         if count := int(_tied(*(events[name] for name in names)).sum()):
@@ -83,6 +106,10 @@ def break_ties(
     Leave one out to keep those ties. A tied value moves by at most half a step, and never beyond the range of
     its column. Other values, and the marks of each row, stay as they are. An event near the edge of a region
     that you gave may cross it.
+
+    Give the true steps, such as the spacing of the addresses. A smaller `distance` leaves each repeated place as a
+    tight cluster, and a fit then finds the jitter and calls it triggering, even if the times are shuffled. The same
+    goes for a `time` of less than a day when only the days are known.
 
     >>> events = break_ties(Events([1, 1, 2], magnitude=[3, 4, 5]), time=1, rng=1)
     >>> len(set(events.t)), float(events.t[-1])

@@ -25,7 +25,7 @@ from numpy.typing import ArrayLike
 
 from stpp_ref.checks import Array, InputError, numbers
 from stpp_ref.events import Events
-from stpp_ref.reading.dates import DAY, NAME_THE_ZONE, Convention, read_dates
+from stpp_ref.reading.dates import DAY, NAME_THE_ZONE, Convention, month_start, read_dates
 from stpp_ref.reading.files import shown
 from stpp_ref.reading.projection import Projection
 from stpp_ref.reading.rows import as_cell
@@ -40,7 +40,7 @@ from stpp_ref.window import Window
 #| export
 def days_since(origin: np.datetime64, dates: Any, convention: Convention) -> Array:
     """Days from `origin` to each of a sequence of dates."""
-    texts = [str(as_cell(date)) for date in dates]
+    texts = [month_start(text := str(as_cell(date))) or text for date in dates]
     moments, found = read_dates(texts, convention, [])
     if np.isnat(moments).any():
         raise InputError(f"{shown(texts[np.isnat(moments).argmax()])} is not a date")
@@ -74,9 +74,9 @@ class CatalogueWarning(UserWarning):
     >>> import warnings
     >>> from stpp_ref import read_catalogue
     >>> with warnings.catch_warnings(record=True, action="always") as caught:
-    ...     catalogue = read_catalogue([1, 1, 2], start=0, end=10)
+    ...     catalogue = read_catalogue([1, 1, 2.5], start=0, end=10)
     >>> print(caught[0].category.__name__, caught[0].message)
-    CatalogueWarning 2 events share their time with another. Tied events do not trigger each other. See break_ties.
+    CatalogueWarning 2 events share their time with another. Tied events do not trigger each other.
     """
 
 
