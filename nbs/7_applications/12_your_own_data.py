@@ -86,7 +86,7 @@ plt.show()
 # of day and month. Its notes say what was left out, and what had to be assumed. Without `quiet=True` they
 # also come as warnings. [Reading a catalogue](../../docs/reading.md) lists the formats and the options.
 #
-# Always draw these two pictures. Look for events at $0°$, $0°$, which often stands for a missing place. Look
+# Always draw these two pictures. The notes name placeholders such as $0°$, $0°$, but not every stray place. Look
 # too for weeks with nothing in them, and for a lower edge that jumps when the instruments changed.
 #
 # ## From degrees to kilometres

@@ -12,17 +12,18 @@ import numpy as np
 
 from ..checks import Array
 
-# %% ../../nbs/library/reading/20_gaps.ipynb #9a1af5e5
-_CHANCE, _TAIL, _FEWEST = 0.001, 30, 8
+# %% ../../nbs/library/reading/20_gaps.ipynb #77d84bcd
+_TAIL, _FEWEST, _WIDE = 30, 8, 20
 
 
-def _surprising(inside: Array, beyond: float) -> bool:
+def _surprising(inside: Array, beyond: float, typed: bool) -> bool:
     """Whether the distance `beyond` is too great for the tail of the sorted distances `inside`."""
-    h = min(_TAIL, len(inside) // 2)
+    h = min(_TAIL, max(4, len(inside) // 3))
     if len(inside) < _FEWEST or inside[-h - 1] <= 0:
         return False
     total = np.log(inside[-h:] / inside[-h - 1]).sum()  # the sum of the h terms
-    return bool(np.log(beyond / inside[-1]) > total * (_CHANCE ** (-1 / h) - 1))
+    chance = 0.01 if typed and beyond > _WIDE * inside[-1] else 0.001
+    return bool(np.log(beyond / inside[-1]) > total * (chance ** (-1 / h) - 1))
 
 # %% ../../nbs/library/reading/20_gaps.ipynb #2516a1b4
 def far_off(
@@ -30,11 +31,13 @@ def far_off(
     ratio: float,
     share: float,
     least: float = 0.0,
+    typed: bool = False,
     explained: Callable[[Array, float], Array] | None = None,
 ) -> Array:
     """A mask of the `points`, one to a row, that lie beyond a gap.
 
     They are over `ratio` times as far out as any other, and `least` further, and are at most a `share` of all.
+    `typed` says that they are from records in which mistakes are common.
     `explained(centre, radius)` is a mask of those that would be within that circle but for a known mistake.
     """
     count = len(points)
@@ -48,12 +51,15 @@ def far_off(
             continue
         outside = distance > r[last]
         odd = (
-            outside & ~explained(centre, 2 * r[last]) if explained and r[last + 1] > 20 * r[last] else outside
+            outside & ~explained(centre, 2 * r[last])
+            if explained and r[last + 1] > _WIDE * r[last]
+            else outside
         )
         if not odd.any():
             return outside
         clumps = len(np.unique(np.round((points[odd] - points[odd][0]) / (distance[odd].min() / 2)), axis=0))
-        few = odd.sum() <= max(min(3, count // 9), share * count) and clumps <= max(4, count / 200)
-        if few and _surprising(r[: last + 1], r[last + 1]):
+        handful = 3 if r[last + 1] > 100 * r[last] else np.clip(count // 30, 1, 3)
+        few = odd.sum() <= max(handful, share * count) and clumps <= max(4, count / 200)
+        if few and _surprising(r[: last + 1], r[last + 1], typed):
             return outside
     return np.zeros(count, dtype=bool)

@@ -46,11 +46,19 @@ def holds_clocks(fields: Fields, position: int, dates: int) -> bool:
 # %% ../../nbs/library/reading/18_rivals.ipynb #d2dd31e4
 def _phrases(fields: Fields) -> dict[int, Phrase]:
     """The columns that are not empty and have the name of some time."""
-    return {
+    phrases = {
         position: found
         for position, found in enumerate(map(phrase_of, fields.table.names))
         if found and found.role in TIME_ROLES and any(map(as_text, fields.whole.columns[position]))
     }
+    for position, found in phrases.items():
+        if found.role == "time" and found.about:  # such as occurred_time, which may hold the date as well
+            texts = sample_of(fields.whole.columns[position][:200])
+            if mostly(
+                [split_date(text) and not text.startswith(("1899-12-3", "1900-01-01")) for text in texts]
+            ):
+                phrases[position] = found._replace(role="t")
+    return phrases
 
 
 def _has_times(fields: Fields, dates: list[int]) -> bool:
@@ -106,6 +114,8 @@ def _choose_clocks(fields: Fields, found: dict[int, Phrase], role: str) -> None:
         other = found.get(fields.roles["time"])
         if other and own.stage != UNSTATED != other.stage != own.stage:
             del fields.roles["time"]
+    if role == "t" and "t" not in fields.given and "time" in fields:
+        fields.paired = holds_clocks(fields, fields.roles["time"], dates)
     for wanted in ("time", "hour", "minute"):
         claims = {at: each for at, each in found.items() if each.role == wanted and each.about}
         matching = [at for at, each in claims.items() if each.about == own.about]

@@ -42,8 +42,8 @@ def checked_where(where: object) -> dict[str | int, list[Cell]]:
 
 
 def _several(value: Any) -> list[Any] | None:
-    many = isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "ndim", 1)
-    return list(value) if many else None
+    many = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    return list(value) if many and getattr(value, "ndim", None) != 0 else None
 
 # %% ../../nbs/library/reading/19_selection.ipynb #4a807aca
 def _keys(cell: Cell, mark: str) -> tuple[Cell, Cell]:
@@ -92,7 +92,8 @@ def chosen_rows(
             wanted.setdefault(position_of(table.names, column), []).extend(values)
         except InputError as error:
             raise InputError(f"where (--where): {error}") from None
-    rows, terms = list(range(len(table.labels))), []
+    rows = list(range(len(table.labels)))
+    terms: list[str] = []
     for position, values in wanted.items():
         name, cells = table.names[position], table.columns[position]
         mark = decimal or ("," if marks_shown(cells) == {","} else ".")

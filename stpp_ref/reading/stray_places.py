@@ -19,14 +19,14 @@ from .gaps import far_off
 def _points(places: Array, geographic: bool) -> Array:
     if not geographic:
         return places.T
-    east, north = np.radians(places)
+    east, north = np.radians(places[0]), np.radians(places[1])
     return 6371 * np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 
 
 def _distinct(places: Array) -> tuple[Array, Array, Array]:
     """The different places, which of them each row is at, and the number of rows at each."""
     unique, which, counts = np.unique(places[0] + 1j * places[1], return_inverse=True, return_counts=True)
-    return np.array([unique.real, unique.imag]) + 0.0, which, counts
+    return np.array([unique.real + 0.0, unique.imag + 0.0]), which, counts
 
 
 def _shown(place: Array) -> str:
@@ -41,7 +41,7 @@ def _nearest(points: Array, others: Array, k: int = 1) -> Array:
     """The distance from each point to the k-th nearest of the others."""
     from scipy.spatial import KDTree
 
-    return KDTree(others).query(points, k=[k])[0][:, 0]
+    return np.ravel(KDTree(others).query(points, k=[k])[0])
 
 # %% ../../nbs/library/reading/21_stray_places.ipynb #24ba9413
 _LARGE = 10_000
@@ -55,10 +55,12 @@ def _mirrored(places: Array, geographic: bool, centre: Array, radius: float) -> 
     return np.any(near, axis=0) & (geographic or np.abs(centre).max() > _LARGE)
 
 
-def _far(places: Array, counts: Array, geographic: bool) -> Array:
+def _far(places: Array, counts: Array, geographic: bool, earthquakes: bool = False) -> Array:
+    on_a_map = geographic or np.max(np.median(np.abs(places), axis=1)) > _LARGE
     far = far_off(
         _points(places, geographic),
-        ratio=3,
+        ratio=10 if earthquakes else 3,
+        typed=bool(on_a_map) and not earthquakes,
         share=0.05,
         explained=lambda centre, radius: _mirrored(places, geographic, centre, radius),
     )
@@ -68,7 +70,7 @@ def _far(places: Array, counts: Array, geographic: bool) -> Array:
 def far_places(fields: Fields, places: Array, geographic: bool, usable: Array) -> Array:
     """A mask, over the usable rows, of those that are far from the rest. A note names them."""
     unique, which, counts = _distinct(places[:, usable])
-    far, rows = _far(unique, counts, geographic), np.flatnonzero(usable)
+    far, rows = _far(unique, counts, geographic, "magnitude" in fields), np.flatnonzero(usable)
     if far.any():
         points = _points(unique, geographic)
         centre = np.median(points[~far], axis=0)
@@ -139,7 +141,12 @@ def _cut_off(e: _Evidence, geographic: bool) -> Array:
 # %% ../../nbs/library/reading/21_stray_places.ipynb #af97a8e3
 def _out_of_character(e: _Evidence, geographic: bool) -> Array:
     size, (x, y) = e.core.shape[1], e.places
-    found = e.fine & e.both & (x == y) & ((e.gap > 200) if geographic else (np.abs(x) >= 999))
+    found = (
+        e.fine
+        & e.both
+        & (x == y)
+        & (((e.gap > 200) | (e.width > 5000)) if geographic else (np.abs(x) >= 999))
+    )
     if size >= 20 and not geographic:
         negative = (e.places < 0) & e.beyond & (e.core >= 0).all(axis=1, keepdims=True)
         found |= (negative & (e.places <= -99)).any(axis=0) | (negative.all(axis=0) & e.fine & (e.counts > 1))

@@ -24,8 +24,8 @@ def _days(moments: Array) -> Array:
     return moments.astype(np.int64) / DAY
 
 
-def _far(days: Array) -> Array:
-    return far_off(days[:, None], ratio=1.5, share=0.01, least=120)
+def _far(days: Array, earthquakes: bool = False) -> Array:
+    return far_off(days[:, None], ratio=1.5, share=0.01, least=120, typed=not earthquakes)
 
 
 def _historical(fields: Fields, days: Array, far: Array, rows: Array) -> Array:
@@ -45,7 +45,7 @@ def far_times(fields: Fields, t: Array, usable: Array) -> Array:
     rows = np.flatnonzero(usable)
     if t.dtype.kind != "M":
         return np.zeros(len(rows), dtype=bool)
-    far = _far(days := _days(t[rows]))
+    far = _far(days := _days(t[rows]), "magnitude" in fields)
     far &= ~_historical(fields, days, far, rows)
     if far.any():
         fields.notes.append(
@@ -69,8 +69,9 @@ _ENDS_OF_CALENDARS = (
 
 def _cut_off(values: Array, suspects: Array, others: Array, least: float) -> Array:
     others = np.unique(others)
-    before = max(least, 10 * np.diff(others[:20]).max(initial=0))
-    after = max(least, 10 * np.diff(others[-20:]).max(initial=0))
+    factor = 10 if len(others) >= 8 else 100
+    before = max(least, factor * np.diff(others[:20]).max(initial=0))
+    after = max(least, factor * np.diff(others[-20:]).max(initial=0))
     return suspects & ((values < others[0] - before) | (values > others[-1] + after))
 
 
@@ -80,7 +81,7 @@ def _placeholders(t: Array) -> Array:
         if len(np.unique(rest)) < 8:
             return np.zeros_like(suspects)
         suspects &= (np.abs(t) >= 999) | (rest.min() > 1e8)
-        return _cut_off(t, suspects, rest, np.where(rest.min() > 1e8, 0, 3 * np.ptp(rest)).item())
+        return _cut_off(t, suspects, rest, 0 if rest.min() > 1e8 else 3 * np.ptp(rest))
     days, suspects = _days(t), np.zeros(len(t), dtype=bool)
     for day in _days(np.array(_ENDS_OF_CALENDARS.split(), "datetime64[us]")):
         suspects |= (days > day - 0.6) & (days < day + 1.5)

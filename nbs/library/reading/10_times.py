@@ -193,11 +193,16 @@ def _padded(text: str, digits: int) -> str:
     return whole.zfill(digits) + point + fraction + ":00" * (digits == 2)
 
 
+def _has_clock(date: str) -> bool:
+    return ":" in date and bool((stamp := split_date(date)) and stamp.time)
+
+
 def _with_clocks(fields: Fields, role: str, dates: list[str]) -> list[str]:
     """The dates with the time of day from other columns, unless they have their own."""
-    if not ("time" in fields or "hour" in fields) or any(
-        s and s.time for s in map(split_date, sample_of(dates))
-    ):
+    if not ("time" in fields or "hour" in fields):
+        return dates
+    timed = [stamp.time for stamp in map(split_date, sample_of(dates)) if stamp]
+    if sum(map(bool, timed)) > len(timed) / 5:
         return dates
     clocks = _clock_texts(fields, role) if "time" in fields else _clocks_from_parts(fields)
     if "ampm" in fields:
@@ -213,7 +218,7 @@ def _with_clocks(fields: Fields, role: str, dates: list[str]) -> list[str]:
         r"[T ](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?AM) ?(?:Z|UTC|\+00(?::?00)?)?$", re.IGNORECASE
     )
     return [
-        f"{midnight.sub('', date)} {time}".strip() if date else ""
+        date if not date or _has_clock(bare := midnight.sub("", date)) else f"{bare} {time}".strip()
         for date, time in zip(dates, clocks, strict=True)
     ]
 
@@ -300,7 +305,11 @@ def _moments(fields: Fields, role: str, texts: list[str], given: Convention) -> 
         fields.notes.append(
             f"The dates have no time zone, so no change of the clocks is allowed for. {NAME_THE_ZONE}."
         )
-    if not any(stamp.time for stamp in stamps):
+    hours = [stamp.time for stamp in stamps if stamp.time]
+    nominal = (
+        len(hours) >= 5 and len(set(hours)) <= 2
+    )  # such as noon, or a local midnight that is written in UTC
+    if len(hours) <= len(stamps) / 5 or nominal:
         _note_unused_clocks(fields, role)
     return moments, convention
 

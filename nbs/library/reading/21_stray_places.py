@@ -41,14 +41,14 @@ from stpp_ref.reading.gaps import far_off
 def _points(places: Array, geographic: bool) -> Array:
     if not geographic:
         return places.T
-    east, north = np.radians(places)
+    east, north = np.radians(places[0]), np.radians(places[1])
     return 6371 * np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
 
 
 def _distinct(places: Array) -> tuple[Array, Array, Array]:
     """The different places, which of them each row is at, and the number of rows at each."""
     unique, which, counts = np.unique(places[0] + 1j * places[1], return_inverse=True, return_counts=True)
-    return np.array([unique.real, unique.imag]) + 0.0, which, counts
+    return np.array([unique.real + 0.0, unique.imag + 0.0]), which, counts
 
 
 def _shown(place: Array) -> str:
@@ -63,13 +63,14 @@ def _nearest(points: Array, others: Array, k: int = 1) -> Array:
     """The distance from each point to the k-th nearest of the others."""
     from scipy.spatial import KDTree
 
-    return KDTree(others).query(points, k=[k])[0][:, 0]
+    return np.ravel(KDTree(others).query(points, k=[k])[0])
 
 
 # %% [markdown]
 # ## Far-off places
 #
 # A place is far off if it is three times as far out as any of the rest, and passes [the test for a gap](20_gaps.py).
+# For earthquakes it is ten times, since a download of one sequence takes in whatever else happened for some way around.
 # A second town with over a twentieth of the places is real. But a group that would land on the others if its
 # coordinates were swapped, or a sign were changed, is a mistake at any size. That holds on a map, where coordinates
 # are degrees or are large. In a simulation on a small square, two hot spots may well mirror each other.
@@ -87,10 +88,12 @@ def _mirrored(places: Array, geographic: bool, centre: Array, radius: float) -> 
     return np.any(near, axis=0) & (geographic or np.abs(centre).max() > _LARGE)
 
 
-def _far(places: Array, counts: Array, geographic: bool) -> Array:
+def _far(places: Array, counts: Array, geographic: bool, earthquakes: bool = False) -> Array:
+    on_a_map = geographic or np.max(np.median(np.abs(places), axis=1)) > _LARGE
     far = far_off(
         _points(places, geographic),
-        ratio=3,
+        ratio=10 if earthquakes else 3,
+        typed=bool(on_a_map) and not earthquakes,
         share=0.05,
         explained=lambda centre, radius: _mirrored(places, geographic, centre, radius),
     )
@@ -100,7 +103,7 @@ def _far(places: Array, counts: Array, geographic: bool) -> Array:
 def far_places(fields: Fields, places: Array, geographic: bool, usable: Array) -> Array:
     """A mask, over the usable rows, of those that are far from the rest. A note names them."""
     unique, which, counts = _distinct(places[:, usable])
-    far, rows = _far(unique, counts, geographic), np.flatnonzero(usable)
+    far, rows = _far(unique, counts, geographic, "magnitude" in fields), np.flatnonzero(usable)
     if far.any():
         points = _points(unique, geographic)
         centre = np.median(points[~far], axis=0)
@@ -203,7 +206,12 @@ def _cut_off(e: _Evidence, geographic: bool) -> Array:
 #| export
 def _out_of_character(e: _Evidence, geographic: bool) -> Array:
     size, (x, y) = e.core.shape[1], e.places
-    found = e.fine & e.both & (x == y) & ((e.gap > 200) if geographic else (np.abs(x) >= 999))
+    found = (
+        e.fine
+        & e.both
+        & (x == y)
+        & (((e.gap > 200) | (e.width > 5000)) if geographic else (np.abs(x) >= 999))
+    )
     if size >= 20 and not geographic:
         negative = (e.places < 0) & e.beyond & (e.core >= 0).all(axis=1, keepdims=True)
         found |= (negative & (e.places <= -99)).any(axis=0) | (negative.all(axis=0) & e.fine & (e.counts > 1))

@@ -43,8 +43,8 @@ def _days(moments: Array) -> Array:
     return moments.astype(np.int64) / DAY
 
 
-def _far(days: Array) -> Array:
-    return far_off(days[:, None], ratio=1.5, share=0.01, least=120)
+def _far(days: Array, earthquakes: bool = False) -> Array:
+    return far_off(days[:, None], ratio=1.5, share=0.01, least=120, typed=not earthquakes)
 
 
 def _historical(fields: Fields, days: Array, far: Array, rows: Array) -> Array:
@@ -64,7 +64,7 @@ def far_times(fields: Fields, t: Array, usable: Array) -> Array:
     rows = np.flatnonzero(usable)
     if t.dtype.kind != "M":
         return np.zeros(len(rows), dtype=bool)
-    far = _far(days := _days(t[rows]))
+    far = _far(days := _days(t[rows]), "magnitude" in fields)
     far &= ~_historical(fields, days, far, rows)
     if far.any():
         fields.notes.append(
@@ -82,7 +82,7 @@ def _shown(time: Array) -> str:
 # %% [markdown]
 # The placeholders are the first and last days of common programs' calendars, give or take a time zone. A catalogue may
 # truly begin on one, so it must also be cut off from the other dates: by over a year, and by ten times the longest
-# wait among the twenty that are nearest.
+# wait among the twenty that are nearest, or a hundred times if there are only a few.
 #
 # Times that are numbers have the codes of places, but 0 is a natural start, and counts only among Unix times.
 
@@ -97,8 +97,9 @@ _ENDS_OF_CALENDARS = (
 
 def _cut_off(values: Array, suspects: Array, others: Array, least: float) -> Array:
     others = np.unique(others)
-    before = max(least, 10 * np.diff(others[:20]).max(initial=0))
-    after = max(least, 10 * np.diff(others[-20:]).max(initial=0))
+    factor = 10 if len(others) >= 8 else 100
+    before = max(least, factor * np.diff(others[:20]).max(initial=0))
+    after = max(least, factor * np.diff(others[-20:]).max(initial=0))
     return suspects & ((values < others[0] - before) | (values > others[-1] + after))
 
 
@@ -108,7 +109,7 @@ def _placeholders(t: Array) -> Array:
         if len(np.unique(rest)) < 8:
             return np.zeros_like(suspects)
         suspects &= (np.abs(t) >= 999) | (rest.min() > 1e8)
-        return _cut_off(t, suspects, rest, np.where(rest.min() > 1e8, 0, 3 * np.ptp(rest)).item())
+        return _cut_off(t, suspects, rest, 0 if rest.min() > 1e8 else 3 * np.ptp(rest))
     days, suspects = _days(t), np.zeros(len(t), dtype=bool)
     for day in _days(np.array(_ENDS_OF_CALENDARS.split(), "datetime64[us]")):
         suspects |= (days > day - 0.6) & (days < day + 1.5)
