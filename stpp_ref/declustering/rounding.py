@@ -56,6 +56,9 @@ def time_cells(t: Array) -> Array:
         return np.zeros(len(t))
     if (months := _month_lengths(distinct)) is not None:
         return months[which]
+    days = distinct - distinct[0]
+    if np.diff(days).min() > 0.95 and 0 < abs(days - days.round()).max() < 0.042:  # the clocks have changed
+        return np.ones(len(t))
     step = _lattice_step(distinct)
     cells = np.full(len(t), step if 1000 * step > np.ptp(t) / len(t) else 0.0)  # a finer one changes nothing
     for unit in (1 / 24, 1.0):

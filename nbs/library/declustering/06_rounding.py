@@ -46,7 +46,7 @@ from stpp_ref.window import Window
 #
 # With no ties there is nothing to mend. Otherwise we look for three kinds of rounding.
 #
-# - All the times lie on a **lattice**, whose step is the least gap between them, or a whole fraction of it.
+# - All the times lie on a **lattice**, whose step is the least gap between them, or a whole fraction of it. Whole days may be an hour out, where the clocks changed.
 # - They are the first days of **months**, so that the gaps are 28 to 31 days, or sums of those.
 # - Some are **heaped** on whole units, as when an unknown time of day is entered as midnight, or on twenty-fourths, as when
 #   it is given to the hour. A heap must hold a twentieth of the events, and five times what the finer lattice would put there.
@@ -96,6 +96,9 @@ def time_cells(t: Array) -> Array:
         return np.zeros(len(t))
     if (months := _month_lengths(distinct)) is not None:
         return months[which]
+    days = distinct - distinct[0]
+    if np.diff(days).min() > 0.95 and 0 < abs(days - days.round()).max() < 0.042:  # the clocks have changed
+        return np.ones(len(t))
     step = _lattice_step(distinct)
     cells = np.full(len(t), step if 1000 * step > np.ptp(t) / len(t) else 0.0)  # a finer one changes nothing
     for unit in (1 / 24, 1.0):
