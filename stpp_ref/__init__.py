@@ -105,6 +105,7 @@ if TYPE_CHECKING:
     from stpp_ref.inference.errors import covariance, Covariance
     from stpp_ref.inference.profile import profile_interval
     from stpp_ref.inference.bootstrap import bootstrap, Bootstrap
+    from stpp_ref.inference.permutation import permutation_test, PermutationTest
     from stpp_ref.inference.sampling import sample_posterior
     from stpp_ref.inference.posterior import Posterior
     from stpp_ref.inference.hierarchy import sample_hierarchy, Hierarchy
@@ -153,7 +154,7 @@ if TYPE_CHECKING:
 if TYPE_CHECKING:
     "Epidemics"
     from stpp_ref.model.endemic import endemic_epidemic
-    from stpp_ref.applications.epidemics import reproduction_numbers, permutation_test, PermutationTest
+    from stpp_ref.applications.epidemics import reproduction_numbers
 
 if TYPE_CHECKING:
     "Networks"

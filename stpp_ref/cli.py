@@ -15,14 +15,13 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from . import __version__
-from .applications.first_fit import SPACE_KERNELS, TIME_KERNELS, first_fit
 from .checks import InputError
 from .console import as_typed, is_closed_pipe, politely
+from .fit_command import add_fit_flags, check_fit_flags, run_fit
 from .oracle import check, write_vectors
 from .oracle.protocol import serve
 from .reading.catalogue import Catalogue, write_events
 from .reading.reader import read_catalogue
-from .saving import check_writable, save, write_whole
 
 # %% ../nbs/library/14_cli.ipynb #308d663a
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
@@ -85,48 +84,9 @@ def _events(arguments: argparse.Namespace) -> int:
 
 
 def _fit(arguments: argparse.Namespace) -> int:
-    from stpp_ref.diagnostics.report import Estimates, described, report
-
-    outputs = [
-        check_writable(path, arguments.overwrite) for path in (arguments.report, arguments.save) if path
-    ]
-    if len({Path(path).resolve() for path in [arguments.file, *outputs]}) <= len(outputs):
-        raise InputError("the catalogue, the report and the saved fit must be three different files")
-    catalogue = read_from_flags(arguments)
-    events, notes = catalogue.events, list(catalogue.notes)
-    if arguments.min_magnitude is not None:
-        events = events.take(events["magnitude"] >= arguments.min_magnitude)
-        notes.append(
-            f"{len(catalogue.events) - len(events)} event(s) below that magnitude, or with none, are left out."
-        )
-    if len(events) > 5000:
-        notes.append(f"{len(events)} events may take many minutes. Half as many take a quarter of the time.")
-    for note in notes[len(catalogue.notes) :]:
-        print(f"Note: {note}", file=sys.stderr)
-    result = first_fit(events, catalogue.window, arguments.time, arguments.space, arguments.background)
-    print(described(result), estimates := Estimates(result), sep="\n", flush=True)
-    if not result.converged or any(text.startswith("boundary: the likelihood") for text in result.warnings):
-        print("Note: another kernel may suit these events better. See --time and --space.", file=sys.stderr)
-    if arguments.save:
-        save(result, arguments.save, overwrite=arguments.overwrite)
-    if arguments.report:
-        page = report(
-            estimates, Path(arguments.file).name, notes, catalogue.distance_unit, catalogue.time_unit
-        )
-        write_whole(arguments.report, page, arguments.overwrite)
+    check_fit_flags(arguments)
+    run_fit(arguments, read_from_flags(arguments))
     return 0
-
-
-def _add_fit_flags(parser: argparse.ArgumentParser) -> None:
-    add_reading_flags(parser)
-    flag = parser.add_argument
-    flag("--time", choices=TIME_KERNELS, help="default: omori with magnitudes, and otherwise exponential")
-    flag("--space", choices=SPACE_KERNELS, help="default: power_law with magnitudes, and otherwise gaussian")
-    flag("--background", choices=["map", "constant"], help="default: map, given places and 30 events")
-    flag("--min-magnitude", type=float, metavar="M", help="leave out the events below this magnitude")
-    flag("--report", metavar="HTML", help="write the estimates, a map and diagnostics to this file")
-    flag("--save", metavar="JSON", help="write the fit to this file, for stpp_ref.load")
-    flag("--overwrite", action="store_true", help="replace those files if they exist")
 
 
 def _oracle(arguments: argparse.Namespace) -> int:
@@ -176,7 +136,10 @@ def _parser() -> argparse.ArgumentParser:
         return added
 
     add_reading_flags(command("events", _events, "print a catalogue as it is read, as CSV sorted by time"))
-    _add_fit_flags(command("fit", _fit, "fit a model to a catalogue, and print the estimates"))
+    add_reading_flags(
+        fitter := command("fit", _fit, "fit a model to a catalogue, and test it for triggering")
+    )
+    add_fit_flags(fitter)
     course = command("course", _course, "write the lessons as notebooks to keep; no file is written over")
     course.add_argument("folder", metavar="DIR")
     course.add_argument("--library", action="store_true", help="write the library's notebooks too")

@@ -16,6 +16,7 @@ import shapely
 
 from ..several import one_catalogue
 from ..checks import Array, InputError, Seed, number, one_of, whole_number
+from ..declustering.cross_fitting import CROSS_FITTED
 from .maps import expected_in_cells
 from .rescaling import Fitted, scored_events
 from ..estimation.result import announced
@@ -60,6 +61,11 @@ def _assumptions(fit: Fitted, indicators: tuple[Events, float] | None) -> Iterat
         yield (
             f"indicators: the model does not predict the other types. They are taken to go on at their past rate of "
             f"{indicators[1]:.3g} per unit time, in the same places, with no clusters. The direct forecast has none."
+        )
+    if getattr(fit, "method", "") == CROSS_FITTED and np.ptp(fit.model.parts["background"].factor.values):
+        yield (
+            "level: the background changed during the window, and the model cannot say how it will go on. It is held at "
+            "its mean over the window's last tenth."
         )
     whole = Compensator(marked(fit.model, fit.events), fit.window, table=True)
     everywhere = replace(fit.window, region=None)

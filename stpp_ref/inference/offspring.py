@@ -33,9 +33,9 @@ def children_within(model: Hawkes, events: Events, window: Window) -> float:
         mass = mass * model.space.mass(zeros, zeros + math.inf, with_lag(model.space, parents, 0.0))
     return float(np.mean(k * np.where(k > 0, mass, 0.0)))
 
-# %% ../../nbs/library/inference/14_offspring.ipynb #0402bba5
+# %% ../../nbs/library/inference/14_offspring.ipynb #89a00ef1
 class Offspring(NamedTuple):
-    """Equation (1), and the ends of its 95% interval. Each is None if it cannot be given."""
+    """Equation (1), and the ends of its interval. Each is None if it cannot be given."""
 
     estimate: float | None
     low: float | None
@@ -50,7 +50,7 @@ class Offspring(NamedTuple):
         return f"{self.estimate:.2f}{ends}"
 
 
-def offspring(fit: Fit, errors: Covariance) -> Offspring:
+def offspring(fit: Fit, errors: Covariance, level: float = 0.95) -> Offspring:
     """Equation (1) for a fit, whose covariance is `errors`."""
     if not fit.converged:
         return Offspring(None, None, None)
@@ -69,8 +69,8 @@ def offspring(fit: Fit, errors: Covariance) -> Offspring:
     if not se:
         return Offspring(value, None, None)
     if is_weak(fit):
-        return Offspring(value, 0.0, value + float(ndtri(0.975)) * se)
-    return Offspring(value, *wald_interval(value, se, (0, math.inf), 0.95))
+        return Offspring(value, 0.0, value + float(ndtri((1 + level) / 2)) * se)
+    return Offspring(value, *wald_interval(value, se, (0, math.inf), level))
 
 
 def _loose(errors: Covariance) -> list[str]:

@@ -19,20 +19,25 @@
 import base64
 import io
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from html import escape
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
 import stpp_ref.plot as plot
 from stpp_ref.checks import InputError
 from stpp_ref.diagnostics.criteria import compare
+from stpp_ref.diagnostics.forecasts import Forecast
 from stpp_ref.diagnostics.maps import residual_map
 from stpp_ref.diagnostics.rescaling import time_rescaling
 from stpp_ref.diagnostics.thinned import super_thin, thin
 from stpp_ref.diagnostics.voronoi import voronoi_residuals
 from stpp_ref.estimation.result import Fit
+from stpp_ref.inference.offspring import Offspring, offspring
+from stpp_ref.inference.permutation import PermutationTest
 from stpp_ref.inference.summary import Summary
 
 # %% [markdown]
@@ -42,28 +47,43 @@ from stpp_ref.inference.summary import Summary
 # %%
 #| export
 class Estimates(Summary):
-    """A fit's estimates with their 95% intervals, or the reasons that they have none."""
+    """A fit's estimates with their units and 95% intervals, or the reasons that they have none."""
+
+    def __init__(self, fit: Fit, level: float = 0.95, *, unit: str = "", time_unit: str = "") -> None:
+        super().__init__(fit, level)
+        self.offspring = offspring(fit, self.errors, level)
+        self._units = {"space.sigma": unit, "space.d": unit, "time.scale": time_unit, "time.c": time_unit}
 
     def _title(self) -> str:
         return self.fit._title()
 
+    def _row(self, name: str) -> Sequence[str]:
+        (value, se, _, _, *ends), why = self._numbers(name), self._spreads[name]
+        label = f"{name} ({unit})" if (unit := self._units.get(name)) else name
+        if name in self._withheld or name in self._doubts:
+            return label, "no estimate", "", str(why)
+        if isinstance(why, str):
+            return label, f"{value:.6g}", "none", why
+        return label, f"{value:.6g}", f"{se:.3g}", "{:.4g} to {:.4g}".format(*ends)
+
     def _rows(self) -> list[Sequence[str]]:
-        rows: list[Sequence[str]] = [("", "estimate", "standard error", "95% interval")]
-        for name in self.fit.estimate:
-            (value, se, _, _, *ends), why = self._numbers(name), self._spreads[name]
-            spread = (
-                ("none", why) if isinstance(why, str) else (f"{se:.3g}", "{:.4g} to {:.4g}".format(*ends))
-            )
-            rows.append((name, f"{value:.6g}", *spread))
-        return rows + [(*row, "", "") for row in self.fit._rows()[-2:]]
+        rows = [("", "estimate", "standard error", "95% interval"), *map(self._row, self.fit.estimate)]
+        if (children := self.offspring).estimate is not None:
+            ends = "" if None in children else f"{children.low:.4g} to {children.high:.4g}"
+            rows.append(("children within the window's length", f"{children.estimate:.4g}", "", ends))
+        return rows + [(name, text.partition(" (")[0], "", "") for name, text in self.fit._rows()[-2:]]
 
 
 def described(fit: Fit) -> str:
     """The model's parts, in words."""
     reference = getattr(fit.model.productivity, "reference", None)
-    return "; ".join(f"{role}: {type(part).__name__}" for role, part in fit.model.parts.items()) + (
-        "" if reference is None else f"; reference magnitude: {reference:g}"
-    )
+    words = [f"{role}: {type(part).__name__}" for role, part in fit.model.parts.items()]
+    if len(widths := np.ravel(getattr(fit.model.background, "bandwidth", ()))):
+        least, most = f"{widths.min():.3g}", f"{widths.max():.3g}"
+        words[0] += (
+            f", with the bandwidth {least}" if least == most else f", with bandwidths of {least} to {most}"
+        )
+    return "; ".join(words) + ("" if reference is None else f"; reference magnitude: {reference:g}")
 
 
 # %% [markdown]
@@ -83,33 +103,116 @@ def _figure(alt: str, *panels: Callable[[Any], Any]) -> str:
     )
 
 
-def _events(fit: Fit, unit: str, time_unit: str) -> str:
-    t = np.sort(fit.events.t[fit.window.contains(fit.events)])
+Dates: TypeAlias = Callable[[Any], Any] | None  # turns times into dates
+
+
+def _events(fit: Fit, unit: str, time_unit: str, dates: Dates) -> str:
+    rows = np.flatnonzero(fit.window.contains(fit.events))
+    rows = rows[np.argsort(fit.events.t[rows])]
+    t = fit.events.t[rows] if dates is None else dates(fit.events.t[rows])
 
     def running(ax: Any) -> None:
-        ax.step(t, np.arange(1, len(t) + 1), where="post", color=plot.OBSERVED)
+        ax.step(t, np.arange(1, len(t) + 1), where="post", color=plot.OBSERVED, label="all")
+        if fit.converged:
+            ax.step(
+                t,
+                fit.background_probability[rows].cumsum(),
+                where="post",
+                color=plot.BACKGROUND,
+                label="background",
+            )
+            ax.legend()
         ax.set(xlabel=f"time ({plot.literal(time_unit)})" if time_unit else "time", ylabel="events so far")
+        if dates is not None:
+            ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+            ax.set(xlabel="date")
 
     if fit.window.region is None:
         return _figure("The running count of events against time.", running)
+    if not fit.converged:
+        alt = "The running count of events, and a map of them."
+        return _figure(
+            alt, running, lambda ax: plot.draw_events(fit.events.take(rows), fit.window, ax=ax, unit=unit)
+        )
     return _figure(
         "The running count of events, and a map of them coloured by their probability of being background.",
         running,
         lambda ax: plot.draw_probabilities(
-            fit.events, fit.window, fit.background_probability, ax=ax, unit=unit
+            fit.events.take(rows), fit.window, fit.background_probability[rows], ax=ax, unit=unit
         ),
+    )
+
+
+# %% [markdown]
+# A section is a heading, a guide to reading it, and a function that makes its body. The command supplies three of its own.
+
+# %%
+#| export
+Section: TypeAlias = tuple[str, str, Callable[[], str]]
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    return f"<table>{''.join('<tr>' + ''.join(f'<td>{escape(text)}</td>' for text in row) + '</tr>' for row in rows)}</table>"
+
+
+def control_section(gain: float, test: PermutationTest | None, warnings: Sequence[str]) -> Section:
+    """The comparison with no triggering, and with the shuffles."""
+
+    def gains(ax: Any, test: PermutationTest) -> None:
+        ax.scatter(test.shuffled, test.offspring, color=plot.FAINT, label="shuffled times")
+        ax.axvline(test.observed, color=plot.TRIGGERED, label="real times")
+        ax.set_xscale("symlog", linthresh=10)
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.set(xlabel="gain in log-likelihood", ylabel="children per event")
+        ax.legend()
+
+    def body() -> str:
+        said = "".join(f"<p><strong>Warning,</strong> {escape(text)}</p>" for text in warnings)
+        if test is None:
+            return said
+        alt = "Each shuffle's gain and its estimate of the children, with a line at the real events' gain."
+        return _figure(alt, lambda ax: gains(ax, test)) + replace(test, warnings=())._repr_html_() + said
+
+    guide = f"Triggering adds {gain:.1f} to the log-likelihood of the background alone."
+    if test is not None:
+        guide += " Shuffling the times among the places keeps the map and the changes of level, and destroys any triggering."
+    return "Against no triggering", guide, body
+
+
+def choices_section(rows: Sequence[tuple[str, Offspring, Sequence[str]]]) -> Section:
+    """The mean children under other choices."""
+    cells = [(name, str(children), ", ".join(kinds)) for name, children, kinds in rows]
+    return (
+        "How the answer moves with the choices",
+        "Each row changes one choice. An interval is for its own row's model, and does not allow for the others.",
+        lambda: _table([("", "children per event (95% interval)", "warnings"), *cells]),
+    )
+
+
+def forecast_section(ahead: Forecast, unit: str) -> Section:
+    """The forecast's totals, and its map."""
+    panels = [lambda ax: ahead.plot(ax, "totals")] + [lambda ax: ahead.plot(ax, unit=unit)] * (
+        ahead.cells is not None
+    )
+    guide = "Each of many simulated futures has a total. The direct forecast leaves out the children of events yet to come."
+    return (
+        "Forecast",
+        guide,
+        lambda: _figure("The simulated totals, and where the events are expected.", *panels),
     )
 
 
 # %%
 #| export
 def _when(fit: Fit) -> str:
-    clock = time_rescaling(fit)
+    clock = time_rescaling(fit, quiet=True)
     alt = "The departures of the rescaled gaps and of the rescaled times from what the model expects, each with a band."
     return _figure(alt, clock.plot, lambda ax: clock.plot(ax, "times")) + clock._repr_html_()
 
 
 def _thinned(fit: Fit, unit: str, method: Callable[..., Any]) -> str:
+    if (n := int(fit.window.contains(fit.events).sum())) > 5000:
+        raise InputError(f"the envelope for {n} events would take minutes. Call {method.__name__} in Python")
     residuals = method(fit, rng=0)
     test = residuals.envelope(replicates=99, rng=1)
     alt = "A map of the residual points, and their L function in its envelope."
@@ -130,8 +233,7 @@ def _map(fit: Fit, unit: str, method: Callable[[Fit], Any]) -> str:
     )
 
 
-def _sections(fit: Fit, unit: str, time_unit: str) -> Iterator[tuple[str, str, Callable[[], str]]]:
-    yield "The events", "", lambda: _events(fit, unit, time_unit)
+def _diagnostics(fit: Fit, unit: str) -> Iterator[Section]:
     yield (
         "Information criteria",
         "Compare these only with fits of the same events, window and units.",
@@ -167,18 +269,19 @@ img{max-width:100%}table{border-collapse:collapse}td{padding:.2rem .8rem .2rem 0
 
 
 def report(
-    estimates: Estimates, title: str, notes: Sequence[str], unit: str = "", time_unit: str = ""
-) -> str:
-    """The page. A diagnostic that cannot be made is replaced by the reason."""
+    estimates: Estimates, title: str, notes: Sequence[str], unit: str = "", time_unit: str = "", *,
+    opening: Sequence[str] = (), sections: Sequence[Section] = (), dates: Dates = None,
+) -> str:  # fmt: skip
+    """The page. A diagnostic that cannot be made is replaced by the reason, and a failed fit has none."""
     fit = estimates.fit
-    caveat = (
-        "The intervals assume that the model is right, and take the shape of a mapped background as known."
-    )
-    page = [_HEAD, f"<title>{escape(title)}</title><h1>{escape(title)}</h1><p>{escape(described(fit))}</p>"]
-    page += ["<h2>Estimates</h2>", estimates._repr_html_(), f"<p>{caveat}</p>"]
+    page = [_HEAD, f"<title>{escape(title)}</title><h1>{escape(title)}</h1>"]
+    page += [f"<p>{escape(' '.join(opening))}</p>"] * bool(opening)
+    page += [f"<h2>Estimates</h2><p>{escape(described(fit))}</p>", estimates._repr_html_()]
+    page += ["<p>The intervals assume that the model is right.</p>"] * fit.converged
     if notes:
-        page += ["<h2>Notes on the data</h2><ul>", *(f"<li>{escape(note)}</li>" for note in notes), "</ul>"]
-    for heading, guide, make in _sections(fit, unit, time_unit):
+        page += ["<h2>Notes</h2><ul>", *(f"<li>{escape(note)}</li>" for note in notes), "</ul>"]
+    events: Section = "The events", "", lambda: _events(fit, unit, time_unit, dates)
+    for heading, guide, make in [events, *sections, *(_diagnostics(fit, unit) if fit.converged else ())]:
         try:
             body = f"<p>{guide}</p>{make()}"
         except InputError as error:

@@ -64,7 +64,7 @@ def children_within(model: Hawkes, events: Events, window: Window) -> float:
 # %%
 #| export
 class Offspring(NamedTuple):
-    """Equation (1), and the ends of its 95% interval. Each is None if it cannot be given."""
+    """Equation (1), and the ends of its interval. Each is None if it cannot be given."""
 
     estimate: float | None
     low: float | None
@@ -79,7 +79,7 @@ class Offspring(NamedTuple):
         return f"{self.estimate:.2f}{ends}"
 
 
-def offspring(fit: Fit, errors: Covariance) -> Offspring:
+def offspring(fit: Fit, errors: Covariance, level: float = 0.95) -> Offspring:
     """Equation (1) for a fit, whose covariance is `errors`."""
     if not fit.converged:
         return Offspring(None, None, None)
@@ -98,8 +98,8 @@ def offspring(fit: Fit, errors: Covariance) -> Offspring:
     if not se:
         return Offspring(value, None, None)
     if is_weak(fit):
-        return Offspring(value, 0.0, value + float(ndtri(0.975)) * se)
-    return Offspring(value, *wald_interval(value, se, (0, math.inf), 0.95))
+        return Offspring(value, 0.0, value + float(ndtri((1 + level) / 2)) * se)
+    return Offspring(value, *wald_interval(value, se, (0, math.inf), level))
 
 
 def _loose(errors: Covariance) -> list[str]:

@@ -1,0 +1,257 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # The command `fit`
+#
+# > The flags of `stpp-ref fit`, and the order of its work.
+
+# %% tags=["imports"]
+#| default_exp fit_command
+
+# %% tags=["imports"]
+#| export
+import argparse
+import json
+import math
+import sys
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from stpp_ref.applications.first_fit import BACKGROUNDS, SPACE_KERNELS, TIME_KERNELS, first_fit
+from stpp_ref.checks import InputError, whole_number
+from stpp_ref.estimation.result import Fit
+from stpp_ref.events import Events
+from stpp_ref.reading.catalogue import Catalogue
+from stpp_ref.saving import check_writable, save, write_whole
+
+if TYPE_CHECKING:
+    from stpp_ref.applications.findings import Findings
+    from stpp_ref.applications.scrutiny import Scrutiny
+    from stpp_ref.diagnostics.forecasts import Forecast
+
+
+# %%
+#| export
+def add_fit_flags(parser: argparse.ArgumentParser) -> None:
+    """Give the command its own flags."""
+    flag = parser.add_argument_group("the model").add_argument
+    flag("--time", choices=TIME_KERNELS, help="default: omori with magnitudes, and otherwise exponential")
+    flag("--space", choices=SPACE_KERNELS, help="default: power_law with magnitudes, and otherwise gaussian")
+    flag(
+        "--background",
+        choices=BACKGROUNDS,
+        help="cross-fitted (the default, given 30 events) is a map times a changing level; steady holds the level; "
+        "moving lets the map change too; map is stochastic declustering",
+    )
+    flag(
+        "--bandwidth",
+        type=float,
+        metavar="DISTANCE",
+        help="the map's bandwidth; default: chosen from the data",
+    )
+    flag(
+        "--fix",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="hold a parameter, as in time.scale=7; may be repeated",
+    )
+    flag("--min-magnitude", type=float, metavar="M", help="leave out the events below this magnitude")
+    flag = parser.add_argument_group("the results").add_argument
+    flag(
+        "--controls",
+        type=int,
+        metavar="N",
+        help="shuffles of the times to test against, or 0 for none; default: 39, or 24 above 500 events",
+    )
+    flag(
+        "--forecast", metavar="WHEN", help="forecast the events from the window's end to this date or number"
+    )
+    flag(
+        "--seed",
+        type=int,
+        default=0,
+        help="for the spreading of rounded values, the shuffles and the forecast; default: 0",
+    )
+    flag("--json", action="store_true", help="print the findings as one JSON object")
+    flag(
+        "--report",
+        metavar="HTML",
+        help="write the findings, other choices, a map and diagnostics to this file",
+    )
+    flag("--save", metavar="JSON", help="write the fit to this file, for stpp_ref.load")
+    flag("--overwrite", action="store_true", help="replace those files if they exist")
+
+
+# %% [markdown]
+# Whatever can be refused is refused before the long work starts.
+
+
+# %%
+#| export
+def check_fit_flags(arguments: argparse.Namespace) -> None:
+    """Refuse bad flags, and outputs that cannot be written."""
+    outputs = [
+        check_writable(path, arguments.overwrite) for path in (arguments.report, arguments.save) if path
+    ]
+    if len({Path(path).resolve() for path in [arguments.file, *outputs]}) <= len(outputs):
+        raise InputError("the catalogue, the report and the saved fit must be three different files")
+    whole_number("--controls", arguments.controls or 0)
+    whole_number("--seed", arguments.seed)
+    _fixed_values(arguments.fix)
+
+
+def _as_number(text: str) -> float | None:
+    try:
+        return value if math.isfinite(value := float(text)) else None
+    except ValueError:
+        return None
+
+
+def _fixed_values(pairs: list[str]) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for pair in pairs:
+        name, _, text = pair.partition("=")
+        if (value := _as_number(text)) is None or name in values:
+            raise InputError(
+                f"--fix takes NAME=VALUE, such as time.scale=7, once for each name, not {pair!r}"
+            )
+        values[name] = value
+    return values
+
+
+def _horizon(text: str, catalogue: Catalogue) -> float:
+    end = _as_number(text)
+    if catalogue.origin is not None and end is not None and end >= 1000 and not end % 1:
+        raise InputError(
+            f"--forecast {text} could be a date, or days after the first event. Write a date as 2024-01-31, or days as {text}.5"
+        )
+    try:
+        end = float(catalogue.to_times(text)) if end is None else end
+    except InputError as error:
+        raise InputError(f"--forecast: {error}") from None
+    if end <= catalogue.window.end:
+        raise InputError(
+            f"--forecast {text} is not after the window's end. To forecast from an earlier time, give that as --end"
+        )
+    return end
+
+
+def _chosen_events(catalogue: Catalogue, least: float | None, notes: list[str]) -> Events:
+    events = catalogue.events
+    if least is not None:
+        events = events.take(events["magnitude"] >= least)
+        notes.append(
+            f"{len(catalogue.events) - len(events)} event(s) below that magnitude, or with none, are left out."
+        )
+    return events
+
+
+# %%
+#| export
+def _forecast(fit: Fit, end: float, arguments: argparse.Namespace, notes: list[str]) -> "Forecast | None":
+    from stpp_ref.diagnostics.forecasts import forecast
+
+    try:
+        if not fit.converged:
+            raise InputError("the fit failed")
+        if end <= fit.window.end:
+            raise InputError("its end is within the last recorded step of time")
+        cells = (20, 20) if arguments.report else (1, 1)
+        return forecast(
+            fit,
+            fit.window.end,
+            end,
+            cells=cells,
+            replicates=499,
+            max_events=100_000,
+            rng=arguments.seed,
+            quiet=True,
+        )
+    except InputError as error:
+        notes.append(f"There is no forecast: {error}.")
+        return None
+
+
+def _print(findings: "Findings") -> None:
+    from stpp_ref.diagnostics.report import described
+
+    print(textwrap.fill(" ".join(findings.sentences()), 100, break_on_hyphens=False), "", sep="\n")
+    print(described(findings.estimates.fit), findings.estimates, sep="\n")
+    for text in findings.further_warnings:
+        print(f"Warning, {text}")
+
+
+def _page(findings: "Findings", scrutiny: "Scrutiny", title: str, notes: list[str]) -> str:
+    from stpp_ref.diagnostics.report import choices_section, control_section, forecast_section, report
+
+    catalogue, sections = findings.catalogue, []
+    if findings.estimates.fit.converged:
+        sections.append(control_section(findings.gain, findings.control, findings.further_warnings))
+    sections.append(choices_section(scrutiny.alternatives()))
+    if findings.forecast is not None:
+        sections.append(forecast_section(findings.forecast, catalogue.distance_unit))
+    return report(
+        findings.estimates, title, notes + scrutiny.notes, catalogue.distance_unit, catalogue.time_unit,
+        opening=findings.sentences(), sections=sections, dates=None if catalogue.origin is None else catalogue.to_dates,
+    )  # fmt: skip
+
+
+def run_fit(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
+    """Fit the catalogue as the flags say, and print and write the results. Its own notes have been printed."""
+    from stpp_ref.applications.findings import Findings
+    from stpp_ref.applications.scrutiny import Scrutiny
+    from stpp_ref.diagnostics.report import Estimates
+
+    notes, said = list(catalogue.notes), set(catalogue.notes)
+
+    def say(texts: list[str]) -> None:
+        for text in texts:
+            if text not in said:
+                print(f"Note: {text}", file=sys.stderr)
+                said.add(text)
+
+    end = None if arguments.forecast is None else _horizon(arguments.forecast, catalogue)
+    events = _chosen_events(catalogue, arguments.min_magnitude, notes)
+    if len(events) > 5000:
+        notes.append(
+            f"{len(events)} events may take several minutes. Half as many take a quarter of the time."
+        )
+    say(notes)
+    choices = {
+        name: getattr(arguments, name) for name in ("time", "space", "background", "bandwidth", "seed")
+    }
+    choices["fixed"] = _fixed_values(arguments.fix)
+    fit = first_fit(events, catalogue.window, **choices)
+    if arguments.save:
+        save(fit, arguments.save, overwrite=arguments.overwrite)
+    if not fit.converged or any(text.startswith("boundary: the likelihood") for text in fit.warnings):
+        notes.append("Another kernel may suit these events better. See --time and --space.")
+    scrutiny = Scrutiny(fit, events, catalogue.window, choices)
+    findings = Findings(
+        Estimates(fit, unit=catalogue.distance_unit, time_unit=catalogue.time_unit),
+        catalogue,
+        scrutiny.control(arguments.controls),
+    )
+    findings.forecast = None if end is None else _forecast(fit, end, arguments, notes)
+    say(notes + scrutiny.notes)
+    if arguments.json:
+        print(json.dumps(findings.record(notes + scrutiny.notes), allow_nan=False))
+    else:
+        _print(findings)
+    sys.stdout.flush()
+    if arguments.report:
+        write_whole(
+            arguments.report, _page(findings, scrutiny, Path(arguments.file).name, notes), arguments.overwrite
+        )
+
+
+# %%
+assert _fixed_values(["time.scale=7", "space.sigma=0.25"]) == {"time.scale": 7.0, "space.sigma": 0.25}
