@@ -45,8 +45,8 @@ def _last_fit(fitter: Fitter, rounds: Rounds) -> tuple[Fit, bool]:
             return result, False
     return fitter(start, [*rounds.held, "time"], start="only"), True
 
-# %% ../../nbs/library/declustering/11_cross_fitting.ipynb #0a44c358
-CHANCE = 6.0
+# %% ../../nbs/library/declustering/11_cross_fitting.ipynb #77411c74
+CHANCE = 8.0
 
 
 def is_weak(fit: Fit) -> bool:
@@ -74,9 +74,9 @@ def _kernel_cautions(fit: Fit, spread: Spread, scored: Events, held: bool) -> It
             + " The time kernel is held at the longest that is allowed."
             * held
         )
-    if model.space is not None and _share_within(model, scored, far := math.sqrt(fit.window.area) / 8) < 0.5:
+    if model.space is not None and _share_within(model, scored, far := math.sqrt(fit.window.area) / 10) < 0.5:
         yield (
-            f"wide: most children fall over {far:.3g} from their parents, which is an eighth of the region's side. "
+            f"wide: most children fall over {far:.3g} from their parents, which is a tenth of the region's side. "
             "Such loose families can hardly be told from the background, so the productivity may be far out."
         )
     if spread.step and prompt_share(model.time, scored, T, spread.step / T)[0] > 0.6:
@@ -109,7 +109,7 @@ def _cautions(fit: Fit, rounds: Rounds, spread: Spread, held: bool) -> Iterator[
             "moving background: a map that moves can take slow families for its own movement, and lags behind a quick "
             "one. The productivity may be too low or too high."
         )
-    elif (p := drift_p_value(rounds.scored, 1 - rounds.g / rounds.mixture.intensity)) < 0.01:
+    elif (p := drift_p_value(rounds.scored, 1 - rounds.g / rounds.mixture.intensity)) <= 0.02:
         yield (
             f"moving background: the background events are in different places at different times (p = {p:.1g}). If the "
             'background moves, this productivity is too high. Compare it with change="map" (--background moving).'

@@ -5,30 +5,35 @@
 # %% auto #0
 __all__ = ['drift_p_value']
 
-# %% ../../nbs/library/declustering/10_drift.ipynb #04f56202
+# %% ../../nbs/library/declustering/10_drift.ipynb #ce3c0978
 import numpy as np
-from scipy.special import chdtrc
 
 from ..checks import Array
 from .folds import zones
 from ..events import Events
 
-# %% ../../nbs/library/declustering/10_drift.ipynb #138ff584
-def drift_p_value(events: Events, weight: Array) -> float:
+# %% ../../nbs/library/declustering/10_drift.ipynb #70b864f0
+def _discs(events: Events) -> Array:
+    """Zones × events: whether each event is among the nearest quarter, eighth and so on, to each of some centres."""
+    x, y, n = events.x, events.y, len(events)
+    centres = [
+        rows[np.argmin(np.hypot(x[rows] - x[rows].mean(), y[rows] - y[rows].mean()))]
+        for rows in zones(x, y, max(4, n // 64))
+    ]
+    rank = np.hypot(x[centres, None] - x, y[centres, None] - y).argsort(axis=1).argsort(axis=1)
+    return np.vstack([rank < max(n // part, 5) for part in (4, 8, 16, 32)])
+
+
+def drift_p_value(events: Events, weight: Array, replicates: int = 499) -> float:
     """The p-value of the test that the events, with these weights, have times that are independent of their places."""
-    order, n = np.argsort(events.t), len(events)
     if weight.sum() < 10:
         return 1.0
-    rank = np.empty(n)
-    rank[order] = (np.cumsum(weight[order]) - weight[order] / 2) / weight.sum()
-    psi = np.column_stack([rank - 0.5, (rank - 0.5) ** 2 - 1 / 12]) * np.sqrt(
-        [12, 180]
-    )  # each has variance 1
-    found = []
-    for count in (4, 16, 64):
-        if n >= 8 * count:
-            groups = zones(events.x, events.y, n // count)
-            sums = np.array([weight[rows] @ psi[rows] for rows in groups])
-            variances = np.array([weight[rows] @ weight[rows] for rows in groups]) + 1e-12
-            found.append(float(chdtrc(2 * len(groups) - 2, np.sum(sums**2 / variances[:, None]))))
-    return min(1.0, len(found) * min(found)) if found else 1.0
+    order, ranks = np.argsort(events.t), np.random.default_rng(0).random((len(events), 1 + replicates))
+    ranks[order, 0] = (np.cumsum(weight[order]) - weight[order] / 2) / weight.sum()
+    inside = _discs(events)
+    terms = (inside - (inside @ weight / weight.sum())[:, None]) * weight  # centred, as the real ranks are
+    terms /= np.linalg.norm(terms, axis=1, keepdims=True) + 1e-300
+    squares = 12 * (terms @ (ranks - 0.5)) ** 2 + 180 * (terms @ ((ranks - 0.5) ** 2 - 1 / 12)) ** 2
+    return min(
+        1.0, *(2 * float(np.mean(found >= found[0])) for found in (squares.max(axis=0), squares.mean(axis=0)))
+    )

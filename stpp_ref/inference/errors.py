@@ -18,7 +18,7 @@ from ..likelihood.joint import AnyLikelihood, likelihood_of, terms_of
 from ..checks import Array, InputError, number, one_of
 from ..declustering.cross_fitting import CROSS_FITTED
 from ..estimation.mle import LEVEL
-from .nuisance import lost_information
+from .nuisance import ALLOWANCE, lost_information
 from ..estimation.result import NONPARAMETRIC, Fit, announced, seen_events
 from ..likelihood.working import Likelihood, one_pass
 from ..model.hawkes import Hawkes
@@ -170,10 +170,14 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
     at_zero = [name for name in free if name not in model.bounds and fit.estimate[name] == 0]
     missing = dict.fromkeys(at_zero, "it is on the boundary, at 0")
     likelihood = likelihood_of(fit.events, fit.window, fit.integral, table=True)
-    sizes = {
-        n: size for n, size in natural_sizes(likelihood, model).items() if n in free and n not in missing
-    }
-    each = [information(term, model, sizes, method) for term in terms_of(likelihood)]
+    with np.errstate(all="ignore"):  # a parameter that ran to a limit may overflow at the next step
+        sizes = {
+            n: size for n, size in natural_sizes(likelihood, model).items() if n in free and n not in missing
+        }
+        each = [information(term, model, sizes, method) for term in terms_of(likelihood)]
+    if not np.isfinite(each).all():
+        missing |= dict.fromkeys(sizes, "the information is not finite")
+        return announced(Covariance(model, method, (), np.empty((0, 0)), missing, seen_events(fit)), quiet)
     if fit.method == CROSS_FITTED:
         each += [-lost_information(term, model, sizes) for term in terms_of(likelihood)]
     strength, axes = np.linalg.eigh(np.sum(each, axis=0))
@@ -182,5 +186,7 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
     level = [name for name, is_known in zip(sizes, known, strict=True) if not is_known]
     missing |= dict.fromkeys(level, "the information is singular in its direction")
     scaled = (axes[:, firm] / np.sqrt(strength[firm]) * np.array(list(sizes.values()))[:, None])[known]
+    if fit.method == CROSS_FITTED and model.space is not None:
+        scaled = ALLOWANCE * scaled
     names = tuple(name for name in sizes if name not in missing)
     return announced(Covariance(model, method, names, scaled @ scaled.T, missing, seen_events(fit)), quiet)

@@ -5,14 +5,18 @@
 # %% auto #0
 __all__ = ['Interval', 'profile_interval']
 
-# %% ../../nbs/library/inference/02_profile.ipynb #fe494019
+# %% ../../nbs/library/inference/02_profile.ipynb #5aea5f07
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtri
 
 from ..estimation.result import check_fits
 from ..checks import InputError, number, one_of
+from ..declustering.cross_fitting import CROSS_FITTED
+from .errors import covariance
+from .nuisance import ALLOWANCE
 from ..estimation.fitting import Fitter
 from ..estimation.mle import Coordinates
 from ..estimation.result import NONPARAMETRIC, Fit, announced, seen_events
@@ -27,12 +31,21 @@ class Interval(tuple[float, float]):
     def __repr__(self) -> str:
         return "\n".join([super().__repr__(), *(f"Warning, {text}" for text in self.warnings)])
 
-# %% ../../nbs/library/inference/02_profile.ipynb #ef0e5e99
+# %% ../../nbs/library/inference/02_profile.ipynb #5c526d89
+def _widening(fit: Fit, name: str) -> float:
+    """The factor by which learning a cross-fitted background raises this parameter's variance."""
+    learnt, known = (
+        covariance(each, quiet=True).standard_errors for each in (fit, replace(fit, method="mle"))
+    )
+    return (learnt[name] / known[name]) ** 2 if name in learnt and name in known else ALLOWANCE**2
+
+
 def profile_interval(fit: Fit, name: str, *, level: float = 0.95, quiet: bool = False) -> Interval:
     """The values of one parameter that a likelihood-ratio test would not reject.
 
     An end that the data do not bound is the parameter's own limit, which may be infinite. The result is a tuple
-    of the two ends, which also has `warnings`.
+    of the two ends, which also has `warnings`. For a result of `cross_fit` the background is held, and the interval is
+    widened as much as `covariance` widens its own.
 
     >>> from stpp_ref import Events, Exponential, Hawkes, Window, fit
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
@@ -51,6 +64,8 @@ def profile_interval(fit: Fit, name: str, *, level: float = 0.95, quiet: bool = 
             f"{name} has no profile interval: it needs a converged fit in which it is a free parameter"
         )
     drop = float(chdtri(1, 1 - number("level", level, 0, 1))) / 2
+    if fit.method == CROSS_FITTED:
+        drop *= _widening(fit, name)
     fitter = Fitter(fit.events, fit.window, fit.integral)
     exposure = fitter.quick.compensator(fit.model, gradient=True)[1][name]
     axis = Coordinates(fit.model, [name], {name: 1 / exposure if exposure > 0 else 1.0})

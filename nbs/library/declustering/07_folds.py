@@ -25,15 +25,18 @@
 # **A fold's weights must not have seen the span either.** The usual weight of event $l$ is its probability of being background,
 # $\mu(s_l) / \lambda(s_l)$. But that $\mu$ has kernels from span $k$ in it. A family in span $k$ raises the map around itself, that raises the weights of its
 # neighbours in other spans, and their kernels come back to take the family for background. So each fold
-# has weights of its own, from a map $u_{k}^{(l)}$ that leaves out both span $k$ and the span of $l$.
+# has weights of its own, from a map $u_{k}^{(l)}$ that leaves out both span $k$ and the span of $l$. With $g_l$ for the triggered intensity,
 #
-# **A rung is drawn from the events that it explains.** A narrow kernel is right in a hot spot, and wasted on a lone event in the
-# country. So the weight on rung $r$ is in proportion to the probability that the event came from that rung:
+# $$ w_{kl} = \frac{\nu(t_l)\; u_{k}^{(l)}(s_l)}{\nu(t_l)\; u_{k}^{(l)}(s_l) + g_l}. \tag{2} $$
 #
-# $$ w_{krl} = \frac{\nu(t_l)\; u_{kr}^{(l)}(s_l)}{\nu(t_l)\; u_{k}^{(l)}(s_l) + g_l}, \tag{2} $$
+# **A rung may be drawn from just the events that it explains.** A narrow kernel is right in a hot spot, and wasted on a lone event in the
+# country. So each rung has a second map, whose weights are in proportion to the probability that the event came from that very map:
 #
-# where $g_l$ is the triggered intensity. The share $\pi_r$ would be a factor of every weight on the rung, and cancels in (1). This makes
-# the bandwidth adapt to the place, without the distance to a neighbour, which would depend on the span that is left out.
+# $$ w_{krl} = w_{kl}\; \frac{u_{kr}^{(l)}(s_l)}{u_{k}^{(l)}(s_l)}. \tag{3} $$
+#
+# The map's share would be a factor of all its weights, and cancels in (1). This makes the bandwidth adapt to the place, without the distance to a
+# neighbour, which would depend on the span that is left out. Round after round, (3) can also wear a map down to a few spots. So the plain maps stay in the
+# mixture, and the likelihood chooses.
 
 # %% tags=["imports"]
 #| default_exp declustering.folds
@@ -132,12 +135,10 @@ class Folds:
         self.bandwidth, self.reach = widths[which], np.array([reach for _, reach in rungs])
         self.shares = shares_inside(events.x, events.y, widths, window.region)[which]
         self.kept = apart[:, self.span] > 0
-        self._zones, self._blocks = (
-            zones(events.x, events.y, 100),
-            dict[int, list[tuple[Array, Array, Array]]](),
-        )
+        self._zones = zones(events.x, events.y, 100)
+        self._blocks: dict[int, list[tuple[Array, Array, Array]]] = {}
         self.live = np.ones(len(rungs), dtype=bool)
-        self.draw(np.ones((len(rungs), 1, 1)))
+        self.draw(np.ones((len(rungs), 2, 1, 1)))
 
     def _kernels(self, r: int) -> Iterator[tuple[Array, Array, Array]]:
         """Some rows of K, the columns that matter to them, and that block."""
@@ -153,37 +154,43 @@ class Folds:
             yield rows, near, np.multiply(block, reach[:, near][self.span[rows]], out=block)
 
     def draw(self, weight: Array) -> None:
-        """Make every map from these weights, which are by rung, fold and event."""
+        """Make every map from these weights, which are by rung, kind of weight, fold and event."""
         n, folds = len(self.events), len(self.kept)
-        self.weight, self.maps = weight * self.kept, np.zeros((len(self.live), folds, n))
-        self.totals = np.ones((len(self.live), folds))
+        self.weight, self.totals = weight * self.kept, np.ones((len(self.live), 2, folds))
+        self.maps = np.full(self.weight.shape, self.floor / self.area)
         for r in np.flatnonzero(self.live):
             if n <= 2500 and r not in self._blocks:
                 self._blocks[r] = list(self._kernels(r))
-            W, sums = self.weight[r].T.astype(np.float32), np.empty((n, folds))
+            weights = self.weight[r].reshape(2 * folds, n)
+            W, sums = np.ascontiguousarray(weights.T, np.float32), np.empty((n, 2 * folds))
             for rows, near, block in self._blocks.get(r) or self._kernels(r):
                 sums[rows] = block @ W[near]
-            by_span = [np.bincount(self.span, w * self.shares[r], folds - 1) for w in self.weight[r]]
-            totals = np.maximum(
-                np.array(by_span) @ self.reach[r].T, 1e-300
-            )  # by fold, and by the span of the map
-            self.maps[r] = sums.T / totals[:, self.span] / (2 * np.pi * self.bandwidth[r] ** 2)
-            self.totals[r] = np.diag(totals)
-        self.maps = (1 - self.floor) * self.maps + self.floor / self.area
-        self.table = np.column_stack([np.full(n, 1 / self.area), self.maps[:, self.span, np.arange(n)].T])
+            # The mass of each fold's kernels, as the map of each span sees them.
+            totals = np.maximum((weights * self.shares[r]) @ self.reach[r][:, self.span].T, 1e-300)
+            heights = sums.T / totals[:, self.span] / (2 * np.pi * self.bandwidth[r] ** 2)
+            self.maps[r] += (1 - self.floor) * heights.reshape(2, folds, n)
+            self.totals[r] = np.diagonal(totals.reshape(2, folds, folds), axis1=1, axis2=2)
+        own = self.maps[:, :, self.span, np.arange(n)] * self.live[:, None, None]
+        self.table = np.column_stack([np.full(n, 1 / self.area), own.reshape(-1, n).T])
 
     def redraw(self, shares: Array, level: Array, triggered: Array) -> None:
-        """Equation (2), from the shares π, and ν and g at each event."""
-        mixed = shares[0] / self.area + np.einsum("r,rkl->kl", shares[1:], self.maps)
-        self.draw(np.maximum(level * self.maps / (level * mixed + triggered), 1e-12))
+        """Equations (2) and (3), from the shares π, and ν and g at each event."""
+        mixed = shares[0] / self.area + np.einsum("ra,rakl->kl", shares[1:].reshape(-1, 2), self.maps)
+        heights = np.stack(np.broadcast_arrays(mixed, self.maps[:, 1]), axis=1)
+        self.draw(np.maximum(heights * (level / (level * mixed + triggered)), 1e-12))
+
+    def keep_rungs(self, shares: Array) -> None:
+        """Draw no more maps at the rungs that have no share."""
+        self.live = shares[1:].reshape(-1, 2).any(axis=1)
 
     def background(self, shares: Array, level: Spline) -> CrossFittedBackground:
         """The mixture of the maps with these shares, as a part. Its scale is 1."""
-        widths = np.unique(self.bandwidth[shares[1:] > 0]) if shares[1:].any() else self.bandwidth[:1]
+        pairs = shares[1:].reshape(-1, 2)
+        widths = np.unique(self.bandwidth[pairs.any(axis=1)]) if pairs.any() else self.bandwidth[:1]
         weight = np.zeros((len(self.kept), len(widths), len(self.events)))
-        for r in np.flatnonzero(shares[1:]):
-            own = self.weight[r] * self.reach[r][:, self.span] / self.totals[r][:, None]
-            weight[:, np.searchsorted(widths, self.bandwidth[r])] += (1 - self.floor) * shares[1 + r] * own
+        for r, a in zip(*np.nonzero(pairs), strict=True):
+            own = self.weight[r, a] * self.reach[r][:, self.span] / self.totals[r, a][:, None]
+            weight[:, np.searchsorted(widths, self.bandwidth[r])] += (1 - self.floor) * pairs[r, a] * own
         digits = 4 + math.ceil(math.log10(len(self.events)))  # more would only lengthen a saved file
         flat = (shares[0] + self.floor * shares[1:].sum()) / self.area
         return CrossFittedBackground(
@@ -204,7 +211,7 @@ events = window.uniform(400, rng)
 
 
 def mapped(events):
-    folds, shares = Folds(events, window, 10, bandwidth=0.5, moving=True), np.full(4, 0.25)
+    folds, shares = Folds(events, window, 10, bandwidth=0.5, moving=True), np.full(7, 1 / 7)
     for _ in range(3):
         folds.redraw(shares, np.full(400, 2.0), np.full(400, 0.02))
     return folds.table @ shares, folds.background(shares, Spline([0, 100], [1, 1]))

@@ -276,7 +276,7 @@ class Rounds:
                 if (
                     self.folds is not None and done == 2 and len(self.g) > 2500
                 ):  # drop the rungs that are of no use
-                    self.folds.live = self.mixture.shares[1:] > 0
+                    self.folds.keep_rungs(self.mixture.shares)
                 if done >= 2 and abs(self.children - before) < 0.03 * math.sqrt(len(self.g)):
                     self.settled = True
                     break

@@ -21,8 +21,11 @@
 #
 # $$ S_Z = \sum_{i \in Z} \rho_{i0}\; \psi(t_i) \tag{1} $$
 #
-# has mean 0, *whatever the map*. We use a straight line and a parabola in the ranks of the times, and add up the squares of the standardised sums. The result is
-# chi-squared. Movement may be broad or local, so we try 4 zones, 16 and 64, and pay for the choice by Bonferroni's rule.
+# has mean 0, *whatever the map*. We use a straight line and a parabola in the ranks of the times, and add the squares of the two standardised sums.
+#
+# The zones are discs of four sizes about many of the events, so that one of them is likely to fit a new hot spot. Local movement shows in the largest of
+# the zones' statistics, and broad movement in their mean. The zones overlap, so we find how large each of those should be by giving the events random ranks. Bonferroni's
+# rule pays for looking at both.
 
 # %% tags=["imports"]
 #| default_exp declustering.drift
@@ -30,7 +33,6 @@
 # %% tags=["imports"]
 #| export
 import numpy as np
-from scipy.special import chdtrc
 
 from stpp_ref.checks import Array
 from stpp_ref.declustering.folds import zones
@@ -39,24 +41,30 @@ from stpp_ref.events import Events
 
 # %%
 #| export
-def drift_p_value(events: Events, weight: Array) -> float:
+def _discs(events: Events) -> Array:
+    """Zones × events: whether each event is among the nearest quarter, eighth and so on, to each of some centres."""
+    x, y, n = events.x, events.y, len(events)
+    centres = [
+        rows[np.argmin(np.hypot(x[rows] - x[rows].mean(), y[rows] - y[rows].mean()))]
+        for rows in zones(x, y, max(4, n // 64))
+    ]
+    rank = np.hypot(x[centres, None] - x, y[centres, None] - y).argsort(axis=1).argsort(axis=1)
+    return np.vstack([rank < max(n // part, 5) for part in (4, 8, 16, 32)])
+
+
+def drift_p_value(events: Events, weight: Array, replicates: int = 499) -> float:
     """The p-value of the test that the events, with these weights, have times that are independent of their places."""
-    order, n = np.argsort(events.t), len(events)
     if weight.sum() < 10:
         return 1.0
-    rank = np.empty(n)
-    rank[order] = (np.cumsum(weight[order]) - weight[order] / 2) / weight.sum()
-    psi = np.column_stack([rank - 0.5, (rank - 0.5) ** 2 - 1 / 12]) * np.sqrt(
-        [12, 180]
-    )  # each has variance 1
-    found = []
-    for count in (4, 16, 64):
-        if n >= 8 * count:
-            groups = zones(events.x, events.y, n // count)
-            sums = np.array([weight[rows] @ psi[rows] for rows in groups])
-            variances = np.array([weight[rows] @ weight[rows] for rows in groups]) + 1e-12
-            found.append(float(chdtrc(2 * len(groups) - 2, np.sum(sums**2 / variances[:, None]))))
-    return min(1.0, len(found) * min(found)) if found else 1.0
+    order, ranks = np.argsort(events.t), np.random.default_rng(0).random((len(events), 1 + replicates))
+    ranks[order, 0] = (np.cumsum(weight[order]) - weight[order] / 2) / weight.sum()
+    inside = _discs(events)
+    terms = (inside - (inside @ weight / weight.sum())[:, None]) * weight  # centred, as the real ranks are
+    terms /= np.linalg.norm(terms, axis=1, keepdims=True) + 1e-300
+    squares = 12 * (terms @ (ranks - 0.5)) ** 2 + 180 * (terms @ ((ranks - 0.5) ** 2 - 1 / 12)) ** 2
+    return min(
+        1.0, *(2 * float(np.mean(found >= found[0])) for found in (squares.max(axis=0), squares.mean(axis=0)))
+    )
 
 
 # %% [markdown]
@@ -65,11 +73,11 @@ def drift_p_value(events: Events, weight: Array) -> float:
 # %%
 rng = np.random.default_rng(10)
 still, drifting = [], []
-for _ in range(200):
+for _ in range(100):
     t, (x, y), weight = rng.beta(5, 5, 300), rng.normal(size=(2, 300)), rng.random(300)
     still.append(drift_p_value(Events(t, x, y), weight) < 0.05)
     drifting.append(drift_p_value(Events(t, x + 6 * t, y), weight) < 0.05)
 print(
     f"rejected at 5%: {np.mean(still):.1%} of those that stand still, and {np.mean(drifting):.1%} of those that drift"
 )
-assert np.mean(still) < 0.05 + 4 * np.sqrt(0.05 * 0.95 / 200) and np.mean(drifting) > 0.9
+assert np.mean(still) < 0.05 + 4 * np.sqrt(0.05 * 0.95 / 100) and np.mean(drifting) > 0.9

@@ -32,7 +32,7 @@ from stpp_ref.likelihood.joint import AnyLikelihood, likelihood_of, terms_of
 from stpp_ref.checks import Array, InputError, number, one_of
 from stpp_ref.declustering.cross_fitting import CROSS_FITTED
 from stpp_ref.estimation.mle import LEVEL
-from stpp_ref.inference.nuisance import lost_information
+from stpp_ref.inference.nuisance import ALLOWANCE, lost_information
 from stpp_ref.estimation.result import NONPARAMETRIC, Fit, announced, seen_events
 from stpp_ref.likelihood.working import Likelihood, one_pass
 from stpp_ref.model.hawkes import Hawkes
@@ -235,10 +235,14 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
     at_zero = [name for name in free if name not in model.bounds and fit.estimate[name] == 0]
     missing = dict.fromkeys(at_zero, "it is on the boundary, at 0")
     likelihood = likelihood_of(fit.events, fit.window, fit.integral, table=True)
-    sizes = {
-        n: size for n, size in natural_sizes(likelihood, model).items() if n in free and n not in missing
-    }
-    each = [information(term, model, sizes, method) for term in terms_of(likelihood)]
+    with np.errstate(all="ignore"):  # a parameter that ran to a limit may overflow at the next step
+        sizes = {
+            n: size for n, size in natural_sizes(likelihood, model).items() if n in free and n not in missing
+        }
+        each = [information(term, model, sizes, method) for term in terms_of(likelihood)]
+    if not np.isfinite(each).all():
+        missing |= dict.fromkeys(sizes, "the information is not finite")
+        return announced(Covariance(model, method, (), np.empty((0, 0)), missing, seen_events(fit)), quiet)
     if fit.method == CROSS_FITTED:
         each += [-lost_information(term, model, sizes) for term in terms_of(likelihood)]
     strength, axes = np.linalg.eigh(np.sum(each, axis=0))
@@ -247,6 +251,8 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
     level = [name for name, is_known in zip(sizes, known, strict=True) if not is_known]
     missing |= dict.fromkeys(level, "the information is singular in its direction")
     scaled = (axes[:, firm] / np.sqrt(strength[firm]) * np.array(list(sizes.values()))[:, None])[known]
+    if fit.method == CROSS_FITTED and model.space is not None:
+        scaled = ALLOWANCE * scaled
     names = tuple(name for name in sizes if name not in missing)
     return announced(Covariance(model, method, names, scaled @ scaled.T, missing, seen_events(fit)), quiet)
 

@@ -22,6 +22,10 @@
 #
 # from its information. That is the part of $\Xi^\top \Xi$ which a regression on $N$ explains. Each $\psi_c$ is centred, so that the background's total
 # stays with its scale.
+#
+# That covers the noise in the map, and not the small bias that it leaves: upward in sharp hot spots, and downward for slow families. In
+# [simulations](../../../docs/background.md) the bias reaches about 0.6 of a standard error. So where there is a map, every standard error is also multiplied by
+# $\sqrt{1 + 0.6^2}$, which is `ALLOWANCE`. This factor is a calibration, and no theorem.
 
 # %% tags=["imports"]
 #| default_exp inference.nuisance
@@ -42,6 +46,9 @@ from stpp_ref.model.modulated import Spline
 
 # %%
 #| export
+ALLOWANCE = (1 + 0.6**2) ** 0.5
+
+
 def _directions(level: Spline, scored: Events, mapped: bool) -> Array:
     """The functions ψ at each event."""
     knots = level.knots if np.ptp(level.values) else level.knots[:0]
