@@ -5,6 +5,7 @@
     python -m tools.extract_data DIR [NAME...]
 
 Only data files are read from the archives. The epidemics need R, with the packages surveillance 1.20.3 and jsonlite.
+Houston needs R, and ggmap 4.0.2 (conda-forge's r-ggmap) either installed or in DIR.
 """
 
 import argparse
@@ -28,6 +29,7 @@ from tools.notebooks import ROOT
 DATA = ROOT / "stpp_ref" / "data"
 DAY = pd.Timedelta(days=1)
 MAIN_SHOCK = {"time": pd.Timestamp("2019-07-06 03:19:53.04"), "lon": -117.599, "lat": 35.770, "M": 7.1}
+OFFENCES = ["murder", "rape", "aggravated assault", "robbery", "burglary", "auto theft", "theft"]
 
 
 def kilometres(lon: Any, lat: Any, centre: tuple[float, float]) -> Any:
@@ -137,12 +139,27 @@ def messages(folder: Path) -> None:
     )
 
 
+def houston(folder: Path) -> None:
+    script = ["Rscript", str(ROOT / "tools" / "ggmap.R"), str(folder)]
+    table = pd.read_csv(io.BytesIO(subprocess.run(script, check=True, capture_output=True).stdout))
+    placed = table.dropna(subset=["lon", "lat"])
+    # A geocoder that cannot find an address answers with the middle of its road, or of the city.
+    kept = placed[placed.groupby(["lon", "lat"])["address"].transform("nunique") < 10]
+    print(f"Houston: {len(table)} rows, {len(placed)} with a place, {len(kept)} not at a catch-all point")
+    x, y = np.round(kilometres(kept["lon"], kept["lat"], (-95.4, 29.75)), 3) + 0.0
+    days = (pd.to_datetime(kept["date"], format="%m/%d/%Y") - pd.Timestamp("2010-01-01")).dt.days
+    codes = kept["offense"].map(OFFENCES.index)
+    write("houston.csv", t=24 * days + kept["hour"], x=x, y=y, type=codes)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("folder", type=Path, help="where the downloaded archives are")
-    extractors = {each.__name__: each for each in (chicago, ridgecrest, switzerland, epidemics, messages)}
+    extractors = {
+        each.__name__: each for each in (chicago, ridgecrest, switzerland, epidemics, messages, houston)
+    }
     parser.add_argument("names", nargs="*", help=f"default: all of {', '.join(extractors)}")
     arguments = parser.parse_args()
     for name in arguments.names or extractors:

@@ -65,6 +65,22 @@ def chicago_shootings(year: int = 2022) -> tuple[Events, Window]:
     return events, Window(1, 365, json.loads(_text("chicago_outline.json")))
 
 
+def houston_offences() -> tuple[Events, Window]:
+    """Offences recorded in Houston from January to August 2010. From the Houston Police Department.
+
+    `type` is 0 for murder, 1 rape, 2 aggravated assault, 3 robbery, 4 burglary, 5 auto theft and 6 theft. Times are
+    days from the start of the year on the local clock, at the middle of the recorded hour. Places are those of
+    street blocks, so most repeat. The region is a rectangle around the city, and the events beyond it are history.
+    The source's rows with no place, or at a point that stands for ten or more addresses, are left out.
+
+    >>> events, window = houston_offences()
+    >>> len(events), int(np.sum(~window.contains(events)))
+    (84297, 125)
+    """
+    events = _table("houston.csv")
+    return events.with_columns(t=(events.t + 0.5) / 24), Window(0, 243, (-30, -26, 32, 40))
+
+
 def switzerland(min_magnitude: float = 1.0) -> tuple[Events, Window]:
     """Earthquakes in and around Switzerland in 2023, without the quarry blasts. From the Swiss Seismological Service.
 

@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from stpp_ref.model.histograms import GridBackground
     from stpp_ref.model.modulated import ModulatedBackground
     from stpp_ref.model.indicators import IndicatorBackground
+    from stpp_ref.model.hotspots import HotspotBackground
     from stpp_ref.model.endemic import EndemicBackground
     from stpp_ref.model.network import SeasonalBackground
     from stpp_ref.model.marks import ConstantProductivity, ExponentialProductivity
@@ -71,6 +72,7 @@ if TYPE_CHECKING:
     from stpp_ref.model.space import Gaussian, PowerLaw
     from stpp_ref.model.histograms import HistogramSpace
     from stpp_ref.model.epidemic_kernels import ShiftedPowerLaw
+    from stpp_ref.model.addresses import AddressGaussian
     from stpp_ref.model.marks import GutenbergRichter
     from stpp_ref.model.modulated import Spline, Triangles
     from stpp_ref.model.network import Network

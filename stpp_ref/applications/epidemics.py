@@ -19,7 +19,7 @@ from ..events import Events
 from ..inference.errors import covariance
 from ..inference.replicates import in_parallel
 from ..likelihood.compensator import Compensator
-from ..model.abilities import traits
+from ..model.abilities import MadeOfEvents, can, traits
 from ..model.hawkes import Hawkes
 from ..model.marks import ConstantProductivity
 from ..model.parts import marked
@@ -100,6 +100,8 @@ class PermutationTest(Table):
 
 def _gain(fit: Fit, events: Events) -> tuple[float, bool]:
     fitter, model = Fitter(events, fit.window, fit.integral), fit.model
+    if can(model.background, MadeOfEvents):  # or each event would see its own kernel, at its old time
+        model = replace(model, background=model.background.redrawn(events))
     rates = [
         name for name in model.parameters if name.startswith("productivity.") and name not in model.bounds
     ]

@@ -19,7 +19,7 @@ from .result import Fit, announced, supercritical
 from .starts import neighbour_distances, starting_models
 from ..events import Events
 from ..likelihood.working import Likelihood
-from ..model.abilities import Recursive, WarnsOfStability, can, traits
+from ..model.abilities import MadeOfEvents, Recursive, WarnsOfStability, can, traits
 from ..model.hawkes import Hawkes, branching_ratio, check_window
 from ..model.parts import log_of, marked, with_lag
 from ..runtime import progress, quietly
@@ -31,7 +31,7 @@ class Repeats:
 
     def __init__(self, model: Hawkes, likelihood: Likelihood, free: Collection[str]) -> None:
         self.count = 0
-        if not any(name.startswith("space.") for name in free):
+        if traits(model.space).resolution or not any(name.startswith("space.") for name in free):
             return
         events = likelihood.parents
         events = events.take(np.lexsort((events.t, events.y, events.x)))  # by place, and then by time
@@ -240,6 +240,8 @@ class Fitter:
         ratio, notes = branching_ratio(best.model, scored), []
         if can(best.model.productivity, WarnsOfStability):
             notes = best.model.productivity.stability_warnings(best.model, scored)
+        if can(best.model.background, MadeOfEvents):
+            notes += best.model.background.doubts(best.model, exact.parents)
         return Fit(
             model=best.model, loglik=value, converged=best.outcome == "summit", branching_ratio=ratio,
             warnings=(*_warnings(best, free, ratio, repeats, restarted), *notes), path=tuple(best.path),

@@ -59,6 +59,8 @@ def f(part: Record, r: Any, parent: Record) -> Any:
         return sum(p / (mp.pi * (b**2 - a**2)) for p, a, b in rings)
     if part["kind"] == "shifted_power_law":
         return (r + part["sigma"]) ** -part["exponent"]
+    if part["kind"] == "address_gaussian":
+        return sum(share * f(each, r, parent) for share, each in further.address_gaussians(part))
     if part["kind"] == "gaussian":
         variance = part["sigma"] ** 2 * stretch(part, parent)
         return mp.exp(-(r**2) / (2 * variance)) / (2 * mp.pi * variance)
@@ -91,6 +93,11 @@ def mu(part: Record, event: Record) -> Any:
         return further.endemic(part, event, lambda: nearest(part["districts"], event))
     if part["kind"] == "modulated":
         return part["scale"] * further.factor(part["factor"], event) * mu(part["shape"], event)
+    if part["kind"] == "hotspots":
+        return sum(
+            further.hotspot_rate(part, crime, event["t"]) * f(bump, distance(event, crime), {})
+            for crime, bump in further.hotspots(part)
+        )
     if part["kind"] == "indicators":
         return sum(
             w * f(bump, r, {}) for centre, w, bump in bumps(part) if (r := distance(event, centre)) > 0
@@ -157,6 +164,8 @@ def F(part: Record, r: Any, parent: Record) -> Any:
             {"kind": "omori_unnormalised", "c": part["sigma"], "p": part["exponent"] - j} for j in (1, 0)
         )
         return 2 * mp.pi * (H(first, 0, r, parent) - part["sigma"] * H(second, 0, r, parent))
+    if part["kind"] == "address_gaussian":
+        return sum(share * F(each, r, parent) for share, each in further.address_gaussians(part))
     if part["kind"] == "gaussian":
         return 1 - mp.exp(-(r**2) / (2 * part["sigma"] ** 2 * stretch(part, parent)))
     return 1 - (1 + r**2 / (part["d"] ** 2 * stretch(part, parent))) ** (1 - part["q"])
@@ -245,6 +254,11 @@ def background_mass(part: Record, window: Record, mass: Callable[..., Any]) -> A
         return part.get("types", 1) * part["rate"] * level * (1 if region is None else area_of(edges(region)))
     if part["kind"] == "grid" and region:
         return duration * sum(rate * area_in_cell(region, xs, ys) for rate, xs, ys in cells(part))
+    if part["kind"] == "hotspots":
+        return sum(
+            further.hotspot_total(part, crime, window["start"], window["end"]) * mass(bump, crime)
+            for crime, bump in further.hotspots(part)
+        )
     if part["kind"] in ("kernel_density", "indicators"):
         return (
             duration * part.get("scale", 1) * sum(w * mass(bump, centre) for centre, w, bump in bumps(part))

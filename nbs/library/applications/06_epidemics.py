@@ -29,7 +29,7 @@ from stpp_ref.events import Events
 from stpp_ref.inference.errors import covariance
 from stpp_ref.inference.replicates import in_parallel
 from stpp_ref.likelihood.compensator import Compensator
-from stpp_ref.model.abilities import traits
+from stpp_ref.model.abilities import MadeOfEvents, can, traits
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.marks import ConstantProductivity
 from stpp_ref.model.parts import marked
@@ -117,6 +117,8 @@ class PermutationTest(Table):
 
 def _gain(fit: Fit, events: Events) -> tuple[float, bool]:
     fitter, model = Fitter(events, fit.window, fit.integral), fit.model
+    if can(model.background, MadeOfEvents):  # or each event would see its own kernel, at its old time
+        model = replace(model, background=model.background.redrawn(events))
     rates = [
         name for name in model.parameters if name.startswith("productivity.") and name not in model.bounds
     ]

@@ -34,7 +34,7 @@ from stpp_ref.estimation.result import Fit, announced, supercritical
 from stpp_ref.estimation.starts import neighbour_distances, starting_models
 from stpp_ref.events import Events
 from stpp_ref.likelihood.working import Likelihood
-from stpp_ref.model.abilities import Recursive, WarnsOfStability, can, traits
+from stpp_ref.model.abilities import MadeOfEvents, Recursive, WarnsOfStability, can, traits
 from stpp_ref.model.hawkes import Hawkes, branching_ratio, check_window
 from stpp_ref.model.parts import log_of, marked, with_lag
 from stpp_ref.runtime import progress, quietly
@@ -68,7 +68,7 @@ class Repeats:
 
     def __init__(self, model: Hawkes, likelihood: Likelihood, free: Collection[str]) -> None:
         self.count = 0
-        if not any(name.startswith("space.") for name in free):
+        if traits(model.space).resolution or not any(name.startswith("space.") for name in free):
             return
         events = likelihood.parents
         events = events.take(np.lexsort((events.t, events.y, events.x)))  # by place, and then by time
@@ -346,6 +346,8 @@ class Fitter:
         ratio, notes = branching_ratio(best.model, scored), []
         if can(best.model.productivity, WarnsOfStability):
             notes = best.model.productivity.stability_warnings(best.model, scored)
+        if can(best.model.background, MadeOfEvents):
+            notes += best.model.background.doubts(best.model, exact.parents)
         return Fit(
             model=best.model, loglik=value, converged=best.outcome == "summit", branching_ratio=ratio,
             warnings=(*_warnings(best, free, ratio, repeats, restarted), *notes), path=tuple(best.path),

@@ -163,6 +163,45 @@ def gap(event: Record, edge: tuple[Any, ...]) -> Any:
     return abs(p - a - (b - a) * min(max(((p - a) / (b - a)).real, 0), 1))
 
 
+# %% [markdown]
+# The kernel for addresses is two Gaussians. In a map of hotspots, each crime's kernel has a rate that changes
+# with time. We integrate that numerically, between the times at which it jumps or bends.
+
+
+# %%
+#| export
+def address_gaussians(part: Record) -> list[tuple[Any, Record]]:
+    """Each Gaussian, after its share."""
+    widths = part["resolution"], mp.hypot(part["sigma"], part["resolution"])
+    shares = part["repeat"], 1 - part["repeat"]
+    return [(share, {"kind": "gaussian", "sigma": b}) for share, b in zip(shares, widths, strict=True)]
+
+
+def hotspots(part: Record) -> list[tuple[Record, Record]]:
+    """Each crime, and its kernel."""
+    kernel = {"kind": "gaussian", "sigma": part["bandwidth"]}
+    if "repeat" in part:
+        kernel |= {"kind": "address_gaussian", "repeat": part["repeat"], "resolution": part["resolution"]}
+    return [
+        ({name: part[name][j] for name in ("t", "x", "y", "type")}, kernel) for j in range(len(part["t"]))
+    ]
+
+
+def hotspot_rate(part: Record, crime: Record, t: Any) -> Any:
+    end, weight = part["start"] + part["duration"], part["weight"][int(crime["type"])]
+    if part.get("target", crime["type"]) == crime["type"] and part["start"] <= t <= end:
+        hidden = t <= crime["t"] <= t + part["gap"]
+        return 0 if hidden else weight / (part["duration"] - min(part["gap"], end - t))
+    return 0 if crime["t"] == t else weight / part["duration"]
+
+
+def hotspot_total(part: Record, crime: Record, start: Any, end: Any) -> Any:
+    last = part["start"] + part["duration"]
+    breaks = (part["start"], last - part["gap"], last, crime["t"] - part["gap"], crime["t"])
+    cuts = sorted({start, end, *(t for t in breaks if start < t < end)})
+    return mp.quad(lambda t: hotspot_rate(part, crime, t), cuts, method="gauss-legendre")
+
+
 # %%
 tilted = {
     "kind": "triangles",

@@ -50,6 +50,7 @@ class Traits(NamedTuple):
     never_rises: bool = False
     edges: Array | None = None  # the delays or distances at which it jumps
     cutoff: float | None = None  # the distance at which it stops
+    resolution: float | None = None  # the width below which no parameter can shrink it
     lag_breaks: Array | None = None  # the delays at which a space kernel changes
 
     # Of a productivity
@@ -153,6 +154,16 @@ class SharedShape(Protocol):
     types: int
     rate: Array
     shape: Any
+
+
+class MadeOfEvents(Protocol):
+    """A background that holds the times and places of the events that it is fitted to."""
+
+    def redrawn(self, events: Events, /) -> Any:
+        """The same background, made of these events."""
+
+    def doubts(self, model: Any, events: Events, /) -> list[str]:
+        """Warnings, if it cannot be told from this model's triggering."""
 
 
 class Averages(Protocol):

@@ -11,16 +11,19 @@
 #
 # > Using common, minor crimes to predict rare and serious ones.
 #
-# This module holds the two parts of Mohler's model, and a function that puts them together. [The
-# lesson](../../7_applications/07_leading_indicators.py) explains the model and tests its forecasts. Crime $j$
-# has the type $a_j$, and the intensity of the type to be predicted is
+# This module holds Mohler's model as it was published, and the function that sets up either that or a mended
+# one. [The lesson](../../7_applications/07_leading_indicators.py) explains both, and tests their forecasts.
+# Crime $j$ has the type $a_j$, and the intensity of the type to be predicted is
 #
 # $$ \begin{aligned} \lambda(s, t) = {} & \sum_j \frac{w_{a_j}}{T}\, \varphi_\eta(s - s_j) \\ & + \sum_{t_j < t} k_{a_j}\, \frac{e^{-(t - t_j)/\omega}}{\omega}\, \varphi_\sigma(s - s_j). \end{aligned} \tag{1} $$
 #
-# Here $\varphi_b$ is a Gaussian kernel of mass 1 and bandwidth $b$, which the docstrings also call a bump.
-# The first sum is the map. It runs over all crimes, earlier or later, but leaves out any kernel that is
-# centred exactly at $s$. Otherwise the likelihood would grow without limit as $\eta \to 0$. Leaving them out
-# does not change the integral.
+# Here $\varphi_b$ is a Gaussian kernel of mass 1 and bandwidth $b$. The first sum is the map. It runs over all
+# crimes, earlier or later, but leaves out any kernel that is centred exactly at $s$. Otherwise the likelihood
+# would grow without limit as $\eta \to 0$. Leaving them out does not change the integral.
+#
+# Fitted as it stands, (1) has two faults. A crime is explained by its own children's kernels, which biases the
+# weights. And only the triggering can explain a repeated address. So by default we use [another
+# map](17_hotspots.py), and where places repeat, [another kernel](16_addresses.py).
 
 # %% tags=["imports"]
 #| default_exp model.indicators
@@ -28,7 +31,7 @@
 # %% tags=["imports"]
 #| export
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -36,9 +39,11 @@ import numpy as np
 from stpp_ref.checks import Array, InputError, number, numbers
 from stpp_ref.equality import ByValue
 from stpp_ref.events import Events
-from stpp_ref.geometry.integral import mass_in_region
+from stpp_ref.geometry.gaussians import gaussian_shares, gaussian_sums
+from stpp_ref.model.addresses import AddressGaussian, resolution_of
 from stpp_ref.model.backgrounds import KernelDensityBackground
 from stpp_ref.model.hawkes import Hawkes
+from stpp_ref.model.hotspots import HotspotBackground
 from stpp_ref.model.parts import POSITIVE, check_parameters
 from stpp_ref.model.space import Gaussian
 from stpp_ref.model.time import Exponential
@@ -48,7 +53,6 @@ from stpp_ref.window import Window
 
 # %% tags=["imports"]
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -60,14 +64,9 @@ rng = np.random.default_rng(79)
 # %% [markdown]
 # ## The parts
 #
-# The map is linear in the weights. So we need only the sum of the kernels of each type, at each scored event.
-# At a distance $r$, and with $z = r^2 / \eta^2$, a kernel and its derivative in the bandwidth are
-#
-# $$ \varphi_\eta = \frac{e^{-z / 2}}{2\pi\eta^2}, \qquad \frac{\partial \varphi_\eta}{\partial \eta} = \varphi_\eta\, \frac{z - 2}{\eta}. $$
-#
-# A real city has too many crimes to visit every pair. We take the points in small groups of neighbours, and
-# ask a k-d tree for the kernels that are near enough to matter. `remember` keeps the answer, for the steps of
-# a fit that change only the weights.
+# The map is linear in the weights. So we need only [the sum of the kernels](../geometry/05_gaussians.py) of
+# each type, at each scored event. `remember` keeps the answer, for the steps of a fit that change only the
+# weights.
 
 
 # %%
@@ -76,44 +75,12 @@ rng = np.random.default_rng(79)
 def sums_by_type(
     x: Array, y: Array, cx: Array, cy: Array, types: Array, count: int, bandwidth: float
 ) -> Array:
-    """For each type and each point: the sum of the Gaussians there, and its derivative in the bandwidth.
+    """For each type and each point: the sum of the Gaussians centred elsewhere, and its derivative in the bandwidth."""
 
-    A bump is skipped if it is below exp(-45) of the nearest of its type, other than one on the point itself.
-    """
-    from scipy.spatial import KDTree
+    def of_type(ax: Array, ay: Array) -> Array:
+        return gaussian_sums(x, y, ax, ay, bandwidth, lambda i, j: (x[i] != ax[j]) | (y[i] != ay[j]))
 
-    sums, points = np.zeros((2, count, len(x))), np.column_stack([x, y])
-    # Neighbours, a few at a time.
-    groups = np.array_split(KDTree(points).indices, len(x) // 16 + 1) if len(x) else []
-    for a in np.unique(types):
-        centres, repeats = np.unique((cx + 1j * cy)[types == a], return_counts=True)
-        tree = KDTree(np.column_stack([centres.real, centres.imag]))
-        reach = np.hypot(np.ravel(tree.query(points, k=[min(2, len(centres))])[0]), math.sqrt(90) * bandwidth)
-        for rows in groups:
-            middle = points[rows].mean(axis=0)
-            near = tree.query_ball_point(middle, np.max(np.hypot(*(points[rows] - middle).T) + reach[rows]))
-            dx, dy = x[rows, None] - centres.real[near], y[rows, None] - centres.imag[near]
-            z = (dx**2 + dy**2) / bandwidth**2
-            heights = np.exp(-z / 2) * (z > 0) * (repeats[near] / (2 * np.pi * bandwidth**2))
-            sums[:, a, rows] = heights.sum(axis=1), np.sum(heights * (z - 2), axis=1) / bandwidth
-    return sums
-
-
-# %% [markdown]
-# The compensator needs the same sums for the kernels' masses inside the city, which is [the
-# integral](../geometry/01_integral.py) that we already have.
-
-
-# %%
-#| export
-@remember
-def masses_by_type(cx: Array, cy: Array, types: Array, count: int, bandwidth: float, region: Any) -> Array:
-    """For each type: the sum of the Gaussians' masses in the region, and its derivative in the bandwidth."""
-    bump, centres = Gaussian(bandwidth), Events(np.zeros(len(cx)), cx, cy)
-    masses = mass_in_region(
-        lambda a, b, _: [bump.mass(a, b), bump.mass_gradient(a, b)["sigma"]], centres, Window(0, 1, region)
-    )
-    return np.array([np.bincount(types, row, count) for row in masses])
+    return np.stack([of_type(cx[types == a], cy[types == a]) for a in range(count)], axis=1)
 
 
 # %% [markdown]
@@ -164,8 +131,8 @@ class IndicatorBackground(ByValue):
     def _over(self, window: Window) -> Array:
         if window.region is None:
             raise InputError("an indicator background needs a window with a region")
-        masses = masses_by_type(self.x, self.y, self.type, len(self.weight), self.bandwidth, window.region)
-        return masses @ self.weight * window.duration / self.duration
+        shares = gaussian_shares(self.x, self.y, self.bandwidth, window.region)
+        return shares @ self.weight[self.type] * window.duration / self.duration
 
     def intensity(self, events: Events) -> Array:
         return self._at(events)[0]
@@ -221,14 +188,29 @@ class IndicatorProductivity(ByValue):
 # A fit needs somewhere to start. We share the homicides equally among the types, and give seven tenths of
 # each share to the map. The bandwidths start from the spacing that the homicides would have if they were
 # spread evenly.
+#
+# The gap must be long beside the delays of the triggering, and costs the map only that share of the homicides.
+# So it is generous: a fifth of the record.
 
 
 # %%
 #| export
-def leading_indicators(events: Events, window: Window) -> Hawkes:
+def leading_indicators(
+    events: Events,
+    window: Window,
+    *,
+    gap: float | None = None,
+    resolution: float | None = None,
+    published: bool = False,
+) -> Hawkes:
     """Mohler's model for events whose `type` runs from 0, at values from which a fit can start.
 
     Its map is made from the events of the window's times. To predict one type only, give the window a `target`.
+
+    So that no event is explained by its own children, the map hides the predicted events of the next `gap`, by
+    default a fifth of the window. Where places repeat, no kernel is narrower than `resolution`, by default half
+    the usual distance between neighbouring addresses, and each has a share `repeat` at the address itself. A
+    resolution of 0 gives plain Gaussians. `published` gives the model with neither change, whose weights are biased.
 
     >>> crimes = Events([1, 2, 3], [1, 2, 3], [1, 2, 1], type=[0, 1, 1])
     >>> list(leading_indicators(crimes, Window(0, 5, (0, 0, 4, 4), target=0)).parameters)[:3]
@@ -239,12 +221,29 @@ def leading_indicators(events: Events, window: Window) -> Hawkes:
         raise InputError("this model needs a window with a region, and some events in it")
     counts = np.bincount(types_of(events, 1000))
     share, spacing = scored / (len(counts) * counts.clip(1)), math.sqrt(window.area / scored)
-    background = IndicatorBackground(known.x, known.y, known["type"], 0.7 * share, spacing, window.duration)
-    return Hawkes(
-        background=background,
+    bumps = (known.x, known.y, known["type"], 0.7 * share, spacing)
+    model = Hawkes(
+        background=IndicatorBackground(*bumps, window.duration),
         productivity=IndicatorProductivity(0.3 * share),
         time=Exponential(window.duration / 50),
         space=Gaussian(spacing / 3),
+    )
+    if published:
+        if gap is not None or resolution is not None:
+            raise InputError(
+                "the published model has no gap or resolution: give those or published=True, not both"
+            )
+        return model
+    gap = window.duration / 5 if gap is None else gap
+    hotspots = HotspotBackground(known.t, *bumps, window.start, window.duration, gap, window.target)
+    if resolution is None:
+        resolution = resolution_of(known.take(replace(window, target=None).contains(known)))
+    if not number("resolution", resolution, low=0, closed=True):
+        return replace(model, background=hotspots)
+    return replace(
+        model,
+        background=replace(hotspots, repeat=0.3, resolution=resolution),
+        space=AddressGaussian(spacing / 3, 0.3, resolution),
     )
 
 
@@ -312,6 +311,4 @@ print(f"log-likelihood {fit.loglik:.2f}, and by EM {by_em.loglik:.2f}")
 assert abs(by_em.loglik - fit.loglik) < 0.01
 
 # %% [markdown]
-# Two cautions apply to such a fit. The map looks forwards in time, so a homicide can be explained by its own
-# child, and the target's own weight is biased upwards. And from one simulated city to another, the map's
-# bandwidth errs both ways by more than its standard error suggests.
+# [The measurements](../../../docs/coverage.md#leading-indicators) give the bias and the coverage of both models.

@@ -1,0 +1,304 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # A map of hotspots
+#
+# > Mohler's map of weighted crimes, mended so that no crime is explained by its own children.
+#
+# [The published map](13_indicators.py) has a kernel on every crime, earlier or later. To see what that does,
+# let $M(s, t)$ be the part of the map that is made of the predicted crimes, at a weight of 1. The
+# log-likelihood's slope in their weight is
+#
+# $$ \sum_i \frac{M(s_i, t_i)}{\lambda(s_i, t_i)} - \iint M(s, t)\, ds\, dt. \tag{1} $$
+#
+# At the true parameters this has mean 0, provided that $M(s, t)$ is the same whether or not a crime happens at
+# $(s, t)$. That is so for the kernels of earlier crimes, and of the indicators, which are given. It is not so for
+# the kernels of the crime's own descendants. They are there *because* it happened, so they raise the sum and
+# not the integral. The weight comes out too large, and the bandwidth shrinks towards the size of a family.
+#
+# So at the time $t$ we hide the predicted crimes of the next `gap`, which hold nearly all its descendants. What
+# is left of them was gathered over a shorter time than the record's $T$, and is divided by that:
+#
+# $$ \mu(s, t) = \sum_{j \text{ seen at } t} \frac{w_{a_j}}{L_j(t)}\, \phi(s - s_j). \tag{2} $$
+#
+# For a predicted crime $L_j(t)$ is $T$ less the part of the gap that lies in the record, and for an indicator it
+# is $T$. Any crime at the very time $t$ is hidden too, since it is the crime itself or may be another record of
+# it. Outside the record there is no gap, so a forecast uses the whole map.
+#
+# The gap is on one side only. If recent crimes were hidden as well, the triggering alone would know of them, and
+# would be credited with what they say about lasting risk.
+#
+# The kernel $\phi$ is a Gaussian or, with a `resolution`, [the kernel for addresses](16_addresses.py). The map
+# must be able to do at an address whatever the triggering can. Otherwise every busy address counts as triggering.
+
+# %% tags=["imports"]
+#| default_exp model.hotspots
+
+# %% tags=["imports"]
+#| export
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from stpp_ref.checks import Array, InputError, Values, number, numbers, whole_number
+from stpp_ref.equality import ByValue
+from stpp_ref.events import Events
+from stpp_ref.geometry.gaussians import gaussian_shares, gaussian_sums
+from stpp_ref.model.backgrounds import KernelDensityBackground
+from stpp_ref.model.parts import POSITIVE, check_parameters
+from stpp_ref.model.types import types_of
+from stpp_ref.runtime import remember
+from stpp_ref.window import Window
+
+# %% [markdown]
+# ## The sums
+#
+# Each point looks past a gap of its own, which is 0 outside the record, and for the types that are not predicted.
+
+
+# %%
+#| export
+@remember
+def _sums_seen(
+    points: Array, gap: Array, centres: Array, types: Array, predicted: Array, width: float
+) -> Array:
+    """`gaussian_sums` for each type, of the kernels that each point sees. The first and third have rows t, x, y."""
+
+    def of_type(a: int) -> Array:
+        (t, x, y), (ct, cx, cy) = points, centres[:, types == a]
+        until = t + gap * predicted[a]
+        return gaussian_sums(x, y, cx, cy, width, lambda i, j: (ct[j] < t[i]) | (ct[j] > until[i]))
+
+    return np.stack([of_type(a) for a in range(len(predicted))], axis=1)
+
+
+# %% [markdown]
+# ## The integral over time
+#
+# With the record from $0$ to $T$ and a gap $g$, the divisor $L(t)$ is $T - g$ until the time $T - g$, and from
+# there to the end it is $t$. So its reciprocal has the integral `_clock` below: a straight line, and then a
+# logarithm. A kernel's mass over a window is the clock's advance, less its advance while the kernel is hidden.
+
+
+# %%
+#| export
+def _clock(t: Values, duration: float, gap: float) -> Array:
+    """The integral of 1 / L from the record's start, to a time within it that is counted from there."""
+    rest = duration - gap
+    return np.minimum(t, rest) / rest + np.log(np.maximum(t, rest) / rest)
+
+
+@remember
+def _mean_rates(t: Array, gapped: Array, duration: float, gap: float, first: float, last: float) -> Array:
+    """For each kernel, the mean from `first` to `last` of 1 / L, or of 0 while it is hidden."""
+    rates, (a, b) = np.full(len(t), 1 / duration), np.clip([first, last], 0, duration)
+    if a < b:
+        ends = (b, a, t[gapped].clip(a, b), (t[gapped] - gap).clip(a, b))
+        end, start, shown, hidden = (_clock(each, duration, gap) for each in ends)
+        outside = (last - b + a - first) / duration
+        rates[gapped] = ((end - shown) + (hidden - start) + outside) / (last - first)
+    return rates
+
+
+# %% [markdown]
+# ## The part
+#
+# `_mixed` turns a sum over plain Gaussians into one over the kernel $\phi$, with its derivatives. To simulate,
+# we draw from a steady map that is nowhere lower, and thin.
+
+
+# %%
+#| export
+@dataclass(frozen=True, eq=False)
+class HotspotBackground(ByValue):
+    """A kernel of mass `weight[type]`, spread over a record's `duration`, for each crime `t`, `x`, `y` of that record.
+
+    At a time in the record, crimes of the `target` type (of any, if it is None) in the next `gap` are hidden,
+    and the others of that type are scaled up to match. A crime at that very time is always hidden. The kernel
+    is a Gaussian or, given `repeat` and `resolution`, an `AddressGaussian`. `leading_indicators` makes one.
+
+    >>> one = HotspotBackground([6], [0], [0], [0], weight=[8], bandwidth=1.0, start=0, duration=10, gap=2)
+    >>> (2 * np.pi * one.intensity(Events([1, 5, 7, 12], [0] * 4, [0] * 4))).round(6).tolist()
+    [1.0, 0.0, 1.0, 0.8]
+    """
+
+    t: Any = field(repr=False)
+    x: Any = field(repr=False)
+    y: Any = field(repr=False)
+    type: Any = field(repr=False)
+    weight: Any
+    bandwidth: float
+    start: float
+    duration: float
+    gap: float
+    target: int | None = None
+    repeat: float | None = None
+    resolution: float | None = None
+    kind: ClassVar = "hotspots"
+    role: ClassVar = "background"
+    rates: ClassVar = ("weight",)
+    steady: ClassVar = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "weight", numbers("the hotspots' weight", self.weight))
+        centres = Events(self.t, self.x, self.y, type=self.type)
+        if not len(centres) or "x" not in centres:
+            raise InputError("a map of hotspots needs at least one centre, with its time and place")
+        for name in "txy":
+            object.__setattr__(self, name, centres[name])
+        object.__setattr__(self, "type", types_of(centres, len(self.weight)))
+        number("the hotspots' start", self.start)
+        number("the gap", self.gap, 0, number("the hotspots' duration", self.duration, low=0), closed=True)
+        if self.target is not None and whole_number("the hotspots' target", self.target) >= len(self.weight):
+            raise InputError(
+                f"the target is {self.target}, but the weights stop at type {len(self.weight) - 1}"
+            )
+        if (self.repeat is None) != (self.resolution is None):
+            raise InputError("a map of hotspots needs repeat and resolution together, or neither")
+        if self.resolution is not None:
+            number("the hotspots' resolution", self.resolution, low=0)
+        check_parameters(self)
+
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        return {"bandwidth": POSITIVE} | ({} if self.repeat is None else {"repeat": (0.0, 1.0)})
+
+    @property
+    def _predicted(self) -> Array:
+        return np.array([self.target in (None, a) for a in range(len(self.weight))])
+
+    def _gaps(self, t: Array) -> tuple[Array, Array]:
+        """At each time: the gap, and the length of the record that it leaves."""
+        left = self.start + self.duration - t
+        gap = np.where((t >= self.start) & (left >= 0), float(self.gap), 0.0)
+        return gap, self.duration - np.minimum(gap, np.maximum(left, 0))
+
+    def _mixed(self, of_width: Any) -> tuple[Any, dict[str, Any]]:
+        width = math.hypot(self.bandwidth, self.resolution or 0)
+        wide, slope = of_width(width)
+        if self.repeat is None:
+            return wide, {"bandwidth": slope}
+        narrow, rest = of_width(self.resolution)[0], 1 - self.repeat
+        slopes = {"bandwidth": rest * self.bandwidth / width * slope, "repeat": narrow - wide}
+        return self.repeat * narrow + rest * wide, slopes
+
+    def _at(self, events: Events) -> tuple[Array, dict[str, Array]]:
+        (gap, length), predicted = self._gaps(events.t), self._predicted
+        points, centres = (np.array([each.t, each.x, each.y]) for each in (events, self))
+        rates = self.weight[:, None] / np.where(predicted[:, None], length, self.duration)
+        return self._mixed(
+            lambda width: np.sum(
+                rates * _sums_seen(points, gap, centres, self.type, predicted, width), axis=1
+            )
+        )
+
+    def _rates(self, window: Window) -> Array:
+        """Each kernel's mean rate of events over the window's time."""
+        if window.region is None:
+            raise InputError("a map of hotspots needs a window with a region")
+        times = (self.duration, self.gap, window.start - self.start, window.end - self.start)
+        return self.weight[self.type] * _mean_rates(self.t - self.start, self._predicted[self.type], *times)
+
+    def _over(self, window: Window) -> tuple[float, dict[str, float]]:
+        masses = self._rates(window) * window.duration
+        return self._mixed(lambda width: gaussian_shares(self.x, self.y, width, window.region) @ masses)
+
+    def intensity(self, events: Events) -> Array:
+        return self._at(events)[0]
+
+    def score(self, events: Events) -> dict[str, Array]:
+        value, slopes = self._at(events)
+        return {n: np.divide(s, value, out=np.zeros(len(value)), where=value > 0) for n, s in slopes.items()}
+
+    def mass(self, window: Window) -> float:
+        return float(self._over(window)[0])
+
+    def mass_gradient(self, window: Window) -> dict[str, float]:
+        return {name: float(slope) for name, slope in self._over(window)[1].items()}
+
+    def _steady(self, rates: Array) -> KernelDensityBackground:
+        """The map in which each crime's kernel always has this rate. Crimes at one address share a kernel."""
+        places, place = np.unique(self.x + 1j * self.y, return_inverse=True)
+        shares = [1.0] if self.repeat is None else [1 - self.repeat, self.repeat]
+        widths = [math.hypot(self.bandwidth, self.resolution or 0), self.resolution][: len(shares)]
+        weight, centres = np.outer(shares, np.bincount(place, rates)).ravel(), np.tile(places, len(shares))
+        weights = (weight, 1.0) if weight.any() else (1.0, 0.0)
+        return KernelDensityBackground(centres.real, centres.imag, np.repeat(widths, len(places)), *weights)
+
+    @property
+    def _highest_rates(self) -> Array:
+        return (self.weight / (self.duration - self.gap * self._predicted))[self.type]
+
+    def masses(self, window: Window, cells: Array) -> Array:
+        return self._steady(self._rates(window)).masses(window, cells)
+
+    def upper_bound(self, window: Window) -> float:
+        return self._steady(self._highest_rates).upper_bound(window)
+
+    def lower_bound(self, window: Window) -> float:
+        hidden = self._predicted[self.type] & (window.start <= self.t) & (self.t - self.gap <= window.end)
+        return self._steady(self.weight[self.type] * ~hidden / self.duration).lower_bound(window)
+
+    def expected_draws(self, window: Window) -> float:
+        return float(self._highest_rates.sum()) * window.duration
+
+    def sample(self, window: Window, rng: np.random.Generator, times: float = 1.0) -> Events:
+        j = np.repeat(np.arange(len(self.t)), rng.poisson(times * window.duration * self._highest_rates))
+        t, (stay, keep) = rng.uniform(window.start, window.end, len(j)), rng.random((2, len(j)))
+        width = np.hypot(self.bandwidth * (stay >= (self.repeat or 0)), self.resolution or 0)
+        drawn, (gap, length) = Events(t, *rng.normal([self.x[j], self.y[j]], width)), self._gaps(t)
+        seen = ((self.t[j] < t) | (self.t[j] > t + gap)) & (keep * length < self.duration - self.gap)
+        return drawn.take((seen | ~self._predicted[self.type[j]]) & window.contains(drawn))
+
+    def redrawn(self, events: Events) -> Self:
+        """The same map, of those of these events that fall in its record."""
+        known = events.take((self.start <= events.t) & (events.t - self.start <= self.duration))
+        return replace(self, t=known.t, x=known.x, y=known.y, type=known["type"])
+
+    def doubts(self, model: Any, events: Events) -> list[str]:
+        """A warning if the triggering outlasts the gap, and matters."""
+        if not (k := model.productivity.of(events)).any():
+            return []
+        late, every = (float(np.sum(k * model.time.mass(a, self.duration, events))) for a in (self.gap, 0.0))
+        if late <= 0.1 * every:
+            return []
+        return [
+            f"slow triggering: {late / every:.0%} of the children come after the map's gap of {self.gap:.3g}, so "
+            "they cannot be told from lasting hotspots. Compare with permutation_test. If the places are "
+            "addresses that have been moved at random, give leading_indicators their resolution."
+        ]
+
+
+# %% [markdown]
+# ## Checking it
+#
+# The map must equal the plain sum (2). Its mass must be the integral of that sum, here over a window that
+# passes both ends of the record, and a simulation must have that many events in each stretch of time.
+
+# %%
+from scipy import stats
+
+rng = np.random.default_rng(1)
+crimes = Window(0, 10, (0, 0, 4, 4)).uniform(40, rng).with_columns(type=np.arange(40) % 2)
+part = HotspotBackground(*(crimes[name] for name in ("t", "x", "y", "type")), [0.7, 0.2], 0.5, 0, 10, 3, 0)
+
+lag, r = crimes.t - crimes.t[:, None], np.hypot(crimes.x[:, None] - crimes.x, crimes.y[:, None] - crimes.y)
+own = 0.7 * ((lag < 0) | (lag > 3)) / np.maximum(7, crimes.t[:, None])
+rates = np.where(crimes["type"] == 0, own, 0.2 * (lag != 0) / 10)
+assert np.allclose(part.intensity(crimes), np.sum(rates * np.exp(-2 * r**2), axis=1) * 2 / np.pi, rtol=1e-12)
+
+part, wider = replace(part, repeat=0.3, resolution=0.1), Window(-2, 12, (0, 0, 4, 4))
+heights = part.intensity(wider.uniform(20_000, rng)) * wider.volume
+assert abs(heights.mean() - part.mass(wider)) < 4 * stats.sem(heights)
+
+counts = np.histogram(part.sample(wider, rng, times=2000).t, np.arange(-2, 13))[0]
+means = 2000 * np.array([part.mass(wider.during(day, day + 1)) for day in range(-2, 12)])
+assert stats.chi2.sf(np.sum((counts - means) ** 2 / means), len(means)) > 1e-4
