@@ -94,7 +94,7 @@ def mu(part: Record, event: Record) -> Any:
     if part["kind"] == "modulated":
         return part["scale"] * further.factor(part["factor"], event) * mu(part["shape"], event)
     if part["kind"] == "hotspots":
-        return sum(
+        return part.get("rate", 0) + sum(
             further.hotspot_rate(part, crime, event["t"]) * f(bump, distance(event, crime), {})
             for crime, bump in further.hotspots(part)
         )
@@ -254,8 +254,8 @@ def background_mass(part: Record, window: Record, mass: Callable[..., Any]) -> A
         return part.get("types", 1) * part["rate"] * level * (1 if region is None else area_of(edges(region)))
     if part["kind"] == "grid" and region:
         return duration * sum(rate * area_in_cell(region, xs, ys) for rate, xs, ys in cells(part))
-    if part["kind"] == "hotspots":
-        return sum(
+    if part["kind"] == "hotspots" and region:
+        return part.get("rate", 0) * duration * area_of(edges(region)) + sum(
             further.hotspot_total(part, crime, window["start"], window["end"]) * mass(bump, crime)
             for crime, bump in further.hotspots(part)
         )

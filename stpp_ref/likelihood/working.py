@@ -18,6 +18,7 @@ import numpy as np
 from ..checks import Array, InputError
 from ..events import Events
 from .compensator import Compensator
+from .near_repeats import by_type
 from .power_laws import suits, triggered
 from .skipping import pieces
 from ..model.abilities import Linked, Pairwise, can
@@ -224,11 +225,18 @@ def one_pass(model: Hawkes, children: Events, parents: Events, gradient: bool = 
     if part := recursion(model, parents):
         return part.one_pass(model, children, parents, gradient)
     with over_pairs():
-        if suits(model, children, parents):
-            slopes = triggered(model, children, parents, gradient)
+        tuned = suits(model, children, parents)
+        if (
+            slopes := triggered(model, children, parents, gradient)
+            if tuned
+            else by_type(model, children, parents)
+        ):
             total = np.exp(log_mu := log_of(model.background, "intensity", children)) + slopes.pop("")
             if ((total > 1e-100) & (total < 1e100)).all():  # or we need equation (4) after all
-                log_lambda, scores = np.log(total), {name: slope / total for name, slope in slopes.items()}
+                log_lambda, scores = (
+                    np.log(total),
+                    {n: slope / total for n, slope in slopes.items() if gradient},
+                )
                 probability = np.exp(log_mu - log_lambda)
                 if gradient:
                     scores |= background_scores(model.background, children, log_lambda, probability)

@@ -24,7 +24,7 @@
 # %% tags=["imports"]
 #| export
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -34,62 +34,102 @@ from scipy.special import ndtr
 from stpp_ref.checks import Array
 from stpp_ref.events import Events
 from stpp_ref.geometry.integral import mass_in_region
-from stpp_ref.runtime import dot, remember
+from stpp_ref.runtime import remember
 from stpp_ref.window import Window
+
+# %% [markdown]
+# ## Neighbours
+#
+# A real city has too many crimes to visit every pair. We take the points in small groups of neighbours, and
+# keep the centres that are in reach of a group's bounding box. The reach may differ from type to type. A table
+# of pairs is then summed by type with one product of matrices.
+
+
+# %%
+#| export
+@remember
+def _in_neighbourly_order(points: Array) -> Array:
+    from scipy.spatial import KDTree
+
+    return KDTree(points.T, leafsize=8).indices
+
+
+def neighbourhoods(
+    points: Array, centres: Array, types: Array, reach: Array
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """Some points, some centres, their squared distances, and a table of 0 and 1 that gives those centres' types.
+
+    `points` and `centres` have the rows x and y. Every pair within `reach[type, point]` comes once.
+    """
+    if not points.size:
+        return
+    identity = np.eye(len(reach))
+    for group in np.array_split(_in_neighbourly_order(points), points.shape[1] // 256 + 1):
+        some = np.flatnonzero(_in_reach(points[:, group], centres, reach[:, group].max(axis=1)[types]))
+        places, kinds = centres[:, some], types[some]
+        for rows in np.array_split(group, 2 ** int(math.log2(1 + len(group) * len(some) / 2**15))):
+            if (
+                len(rows)
+                and (near := _in_reach(points[:, rows], places, reach[:, rows].max(axis=1)[kinds])).any()
+            ):
+                dx, dy = (own[rows, None] - other[near] for own, other in zip(points, places, strict=True))
+                dx *= dx
+                dx += np.square(dy, out=dy)
+                yield rows, some[near], dx, identity[kinds[near]]
+
+
+def _in_reach(points: Array, centres: Array, reach: Array) -> Array:
+    dx, dy = (other - other.clip(own.min(), own.max()) for own, other in zip(points, centres, strict=True))
+    return dx**2 + dy**2 <= reach**2
+
 
 # %% [markdown]
 # ## Heights
 #
-# Each map hides some kernels from some points. A real city has too many crimes to visit every pair, so we skip
-# the kernels that are negligible beside the nearest one that the point can see. That is found by asking a k-d
-# tree for more and more neighbours.
+# Each map hides some kernels from some points. We skip the kernels that are negligible beside the nearest of
+# their type that the point can see. That one is found by asking a k-d tree for more and more neighbours.
 
 # %%
 #| export
-Sees: TypeAlias = Callable[[Array, Array], Array]  # from rows of points and of centres, which broadcast
+Sees: TypeAlias = Callable[[Array, Array], Array]  # from indices of points and of centres, which broadcast
 
 
-def nearest_seen(points: Array, tree: Any, sees: Sees) -> Array:
-    """The distance from each point to the nearest centre that it sees, or 0 if it sees none."""
-    nearest, waiting, count = np.zeros(len(points)), np.arange(len(points)), 1
-    while len(waiting):
-        unseen, count = [], min(4 * count, tree.n)
-        for rows in np.array_split(waiting, len(waiting) * count // 2**20 + 1):
-            distance, centre = (np.reshape(each, (-1, count)) for each in tree.query(points[rows], count))
-            least = np.where(sees(rows[:, None], centre), distance, np.inf).min(axis=1)
-            nearest[rows] = np.where(least < np.inf, least, 0)
-            unseen.append(rows[least == np.inf])
-        waiting = np.concatenate(unseen) if count < tree.n else waiting[:0]
+def nearest_seen(points: Array, centres: Array, types: Array, count: int, sees: Sees) -> Array:
+    """For each type and each point: the distance to the nearest centre that it sees, or 0 if it sees none."""
+    from scipy.spatial import KDTree
+
+    nearest = np.zeros((count, points.shape[1]))
+    for a in np.unique(types):
+        own, waiting, asked = np.flatnonzero(types == a), np.arange(points.shape[1]), 1
+        tree = KDTree(centres.T[own])
+        while len(waiting):
+            unseen, asked = [], min(4 * asked, len(own))
+            for rows in np.array_split(waiting, len(waiting) * asked // 2**20 + 1):
+                distance, j = (np.reshape(each, (-1, asked)) for each in tree.query(points.T[rows], asked))
+                least = np.where(sees(rows[:, None], own[j]), distance, np.inf).min(axis=1)
+                nearest[a, rows] = np.where(least < np.inf, least, 0)
+                unseen.append(rows[least == np.inf])
+            waiting = np.concatenate(unseen) if asked < len(own) else waiting[:0]
     return nearest
 
 
-# %% [markdown]
-# We then take the points in small groups of neighbours, and ask the tree for the kernels in reach of each group.
+def gaussian_sums(
+    points: Array, centres: Array, types: Array, bandwidth: float, sees: Sees, nearest: Array
+) -> Array:
+    """For each type and each point: the sum of the Gaussians that it sees, and its derivative in the bandwidth.
 
-
-# %%
-#| export
-def gaussian_sums(x: Array, y: Array, cx: Array, cy: Array, bandwidth: float, sees: Sees) -> Array:
-    """At each point: the sum of the Gaussians that it sees, and its derivative in the bandwidth.
-
-    A kernel may be skipped if it is below exp(-45) of the nearest of those.
+    A kernel may be skipped if it is below exp(-45) of one at the distance `nearest`, or below exp(-700) of its top.
     """
-    from scipy.spatial import KDTree
-
-    sums, points = np.zeros((2, len(x))), np.column_stack([x, y])
-    if not len(x) or not len(cx):
-        return sums
-    tree = KDTree(np.column_stack([cx, cy]), balanced_tree=False)
-    reach = np.hypot(nearest_seen(points, tree, sees), math.sqrt(90) * bandwidth)
-    for rows in np.array_split(KDTree(points).indices, len(x) // 32 + 1):
-        middle = points[rows].mean(axis=0)
-        radius = np.max(np.hypot(*(points[rows] - middle).T) + reach[rows])
-        near = np.array(tree.query_ball_point(middle, radius), dtype=int)
-        z = ((x[rows, None] - cx[near]) ** 2 + (y[rows, None] - cy[near]) ** 2) / bandwidth**2
-        wanted = sees(rows[:, None], near) & (z <= (reach[rows, None] / bandwidth) ** 2 * (1 + 1e-9))
-        heights = np.exp(z / -2, out=np.zeros(z.shape), where=wanted)
-        total = heights.sum(axis=1)
-        sums[:, rows] = total, (dot(heights, z) - 2 * total) / bandwidth
+    sums, reach = np.zeros((2, *nearest.shape)), np.hypot(nearest, math.sqrt(90) * bandwidth)
+    for rows, near, exponent, of_type in neighbourhoods(
+        points, centres, types, reach.clip(0, 38 * bandwidth)
+    ):
+        exponent *= -0.5 / bandwidth**2
+        heights = np.exp(np.maximum(exponent, -700))  # underflow is slow
+        heights *= sees(rows[:, None], near) & (exponent > -700)
+        total = heights @ of_type
+        heights *= exponent
+        sums[:, :, rows] = total.T, -2 / bandwidth * (heights @ of_type + total).T
     return sums / (2 * np.pi * bandwidth**2)
 
 
@@ -149,11 +189,13 @@ def gaussian_shares(cx: Array, cy: Array, bandwidth: float, region: Any) -> Arra
 
 # %%
 rng = np.random.default_rng(1)
-(x, y), (cx, cy) = rng.uniform(-1, 5, (2, 200)), rng.uniform(0, 4, (2, 900))
-seen = rng.random((200, 900)) < rng.random((200, 1)) ** 4
-z = ((x[:, None] - cx) ** 2 + (y[:, None] - cy) ** 2) / 0.15**2
-plain = np.sum(seen * np.exp(-z / 2), axis=1) / (2 * np.pi * 0.15**2)
-assert np.allclose(gaussian_sums(x, y, cx, cy, 0.15, lambda i, j: seen[i, j])[0], plain, rtol=1e-12, atol=0)
+(x, y), (cx, cy) = points, centres = rng.uniform(-1, 5, (2, 600)), rng.uniform(0, 4, (2, 900))
+seen, types = rng.random((600, 900)) < rng.random((600, 1)) ** 4, rng.choice(2, 900, p=[0.05, 0.95])
+z = ((x[:, None] - cx) ** 2 + (y[:, None] - cy) ** 2) / 0.2**2
+plain = seen * np.exp(-z / 2) / (2 * np.pi * 0.2**2) @ np.eye(2)[types]
+nearest = nearest_seen(points, centres, types, 2, lambda i, j: seen[i, j])
+sums = gaussian_sums(points, centres, types, 0.2, lambda i, j: seen[i, j], nearest)
+assert np.allclose(sums[0], plain.T, rtol=1e-12, atol=0)
 
 halves = [shapely.Polygon([(0, 0), (4, 3), corner]) for corner in [(4, 0), (0, 3)]]
 whole = gaussian_shares(x, y, 0.1, shapely.box(0, 0, 4, 3))

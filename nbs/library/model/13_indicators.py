@@ -39,7 +39,7 @@ import numpy as np
 from stpp_ref.checks import Array, InputError, number, numbers
 from stpp_ref.equality import ByValue
 from stpp_ref.events import Events
-from stpp_ref.geometry.gaussians import gaussian_shares, gaussian_sums
+from stpp_ref.geometry.gaussians import gaussian_shares, gaussian_sums, nearest_seen
 from stpp_ref.model.addresses import AddressGaussian, resolution_of
 from stpp_ref.model.backgrounds import KernelDensityBackground
 from stpp_ref.model.hawkes import Hawkes
@@ -77,10 +77,11 @@ def sums_by_type(
 ) -> Array:
     """For each type and each point: the sum of the Gaussians centred elsewhere, and its derivative in the bandwidth."""
 
-    def of_type(ax: Array, ay: Array) -> Array:
-        return gaussian_sums(x, y, ax, ay, bandwidth, lambda i, j: (x[i] != ax[j]) | (y[i] != ay[j]))
+    def sees(i: Array, j: Array) -> Array:
+        return (x[i] != cx[j]) | (y[i] != cy[j])
 
-    return np.stack([of_type(cx[types == a], cy[types == a]) for a in range(count)], axis=1)
+    pairs = np.array([x, y]), np.array([cx, cy]), types
+    return gaussian_sums(*pairs, bandwidth, sees, nearest_seen(*pairs, count, sees))
 
 
 # %% [markdown]
@@ -242,7 +243,7 @@ def leading_indicators(
         return replace(model, background=hotspots)
     return replace(
         model,
-        background=replace(hotspots, repeat=0.3, resolution=resolution),
+        background=replace(hotspots, repeat=0.3, resolution=resolution, rate=0.05 * scored / window.volume),
         space=AddressGaussian(spacing / 3, 0.3, resolution),
     )
 

@@ -36,6 +36,8 @@
 #
 # The kernel $\phi$ is a Gaussian or, with a `resolution`, [the kernel for addresses](16_addresses.py). The map
 # must be able to do at an address whatever the triggering can. Otherwise every busy address counts as triggering.
+# Most of each kernel then sits on its address, and a constant `rate` is added for crimes far from any other.
+# Without it those few would stretch the bandwidth without limit, to make a constant of their own.
 
 # %% tags=["imports"]
 #| default_exp model.hotspots
@@ -43,15 +45,18 @@
 # %% tags=["imports"]
 #| export
 import math
+import weakref
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import shapely
 
 from stpp_ref.checks import Array, InputError, Values, number, numbers, whole_number
 from stpp_ref.equality import ByValue
 from stpp_ref.events import Events
-from stpp_ref.geometry.gaussians import gaussian_shares, gaussian_sums
+from stpp_ref.geometry.gaussians import Sees, gaussian_shares, gaussian_sums, nearest_seen
 from stpp_ref.model.backgrounds import KernelDensityBackground
 from stpp_ref.model.parts import POSITIVE, check_parameters
 from stpp_ref.model.types import types_of
@@ -61,23 +66,54 @@ from stpp_ref.window import Window
 # %% [markdown]
 # ## The sums
 #
-# Each point looks past a gap of its own, which is 0 outside the record, and for the types that are not predicted.
+# A fit makes thousands of copies of the part, which differ only in their parameters. To check a city's crimes
+# again for each, or to hash them for `remember`, would take longer than the sums. So the copies share one
+# `Record`, which they find by the identity of its read-only columns.
 
 
 # %%
 #| export
+class Record:
+    """The crimes of a map, checked once."""
+
+    _known: ClassVar[weakref.WeakValueDictionary[tuple[int, ...], "Record"]] = weakref.WeakValueDictionary()
+
+    def __init__(self, t: Any, x: Any, y: Any, type: Any, count: int) -> None:
+        crimes = Events(t, x, y, type=type)
+        if not len(crimes) or "x" not in crimes:
+            raise InputError("a map of hotspots needs at least one centre, with its time and place")
+        self.t, self.x, self.y, self.type = crimes.t, crimes.x, crimes.y, types_of(crimes, count)
+        self.places, self.type.flags.writeable = np.array([self.x, self.y]), False
+        self._known[*map(id, (self.t, self.x, self.y, self.type)), count] = self
+
+    @classmethod
+    def of(cls, t: Any, x: Any, y: Any, type: Any, count: int) -> "Record":
+        return cls._known.get((*map(id, (t, x, y, type)), count)) or cls(t, x, y, type, count)
+
+
+# %% [markdown]
+# Each point looks past a gap of its own, which is 0 outside the record. The nearest kernel that it sees does not
+# depend on the bandwidth, and is kept.
+
+
+# %%
+#| export
+def _sight(record: Record, t: Array, gap: Array, predicted: Array) -> Sees:
+    until, hideable = t + gap, np.where(predicted[record.type], record.t, np.inf)
+    return lambda i, j: (record.t[j] < t[i]) | ((hideable[j] > until[i]) & (record.t[j] != t[i]))
+
+
 @remember
-def _sums_seen(
-    points: Array, gap: Array, centres: Array, types: Array, predicted: Array, width: float
-) -> Array:
-    """`gaussian_sums` for each type, of the kernels that each point sees. The first and third have rows t, x, y."""
+def _nearest(record: Record, points: Array, gap: Array, predicted: Array) -> Array:
+    sees = _sight(record, points[0], gap, predicted)
+    return nearest_seen(points[1:], record.places, record.type, len(predicted), sees)
 
-    def of_type(a: int) -> Array:
-        (t, x, y), (ct, cx, cy) = points, centres[:, types == a]
-        until = t + gap * predicted[a]
-        return gaussian_sums(x, y, cx, cy, width, lambda i, j: (ct[j] < t[i]) | (ct[j] > until[i]))
 
-    return np.stack([of_type(a) for a in range(len(predicted))], axis=1)
+@remember
+def _sums_seen(record: Record, points: Array, gap: Array, predicted: Array, width: float) -> Array:
+    """`gaussian_sums` of the kernels that each point sees. The points have the rows t, x and y."""
+    sees, nearest = _sight(record, points[0], gap, predicted), _nearest(record, points, gap, predicted)
+    return gaussian_sums(points[1:], record.places, record.type, width, sees, nearest)
 
 
 # %% [markdown]
@@ -97,8 +133,10 @@ def _clock(t: Values, duration: float, gap: float) -> Array:
 
 
 @remember
-def _mean_rates(t: Array, gapped: Array, duration: float, gap: float, first: float, last: float) -> Array:
-    """For each kernel, the mean from `first` to `last` of 1 / L, or of 0 while it is hidden."""
+def _mean_rates(record: Record, predicted: Array, times: tuple[float, ...]) -> Array:
+    """For each kernel, the mean of 1 / L, or of 0 while it is hidden, between the last two of the `times`."""
+    origin, duration, gap, first, last = times
+    t, first, last, gapped = record.t - origin, first - origin, last - origin, predicted[record.type]
     rates, (a, b) = np.full(len(t), 1 / duration), np.clip([first, last], 0, duration)
     if a < b:
         ends = (b, a, t[gapped].clip(a, b), (t[gapped] - gap).clip(a, b))
@@ -106,6 +144,13 @@ def _mean_rates(t: Array, gapped: Array, duration: float, gap: float, first: flo
         outside = (last - b + a - first) / duration
         rates[gapped] = ((end - shown) + (hidden - start) + outside) / (last - first)
     return rates
+
+
+@remember
+def _masses(record: Record, predicted: Array, times: tuple[float, ...], width: float, region: Any) -> Array:
+    """For each type, at a weight of 1: its Gaussians' mean rate in the region, and the derivative in the width."""
+    shares = gaussian_shares(record.x, record.y, width, region) * _mean_rates(record, predicted, times)
+    return np.array([np.bincount(record.type, row, len(predicted)) for row in shares])
 
 
 # %% [markdown]
@@ -123,7 +168,8 @@ class HotspotBackground(ByValue):
 
     At a time in the record, crimes of the `target` type (of any, if it is None) in the next `gap` are hidden,
     and the others of that type are scaled up to match. A crime at that very time is always hidden. The kernel
-    is a Gaussian or, given `repeat` and `resolution`, an `AddressGaussian`. `leading_indicators` makes one.
+    is a Gaussian or, given `repeat` and `resolution`, an `AddressGaussian`. Any `rate` is added everywhere.
+    `leading_indicators` makes one.
 
     >>> one = HotspotBackground([6], [0], [0], [0], weight=[8], bandwidth=1.0, start=0, duration=10, gap=2)
     >>> (2 * np.pi * one.intensity(Events([1, 5, 7, 12], [0] * 4, [0] * 4))).round(6).tolist()
@@ -142,19 +188,15 @@ class HotspotBackground(ByValue):
     target: int | None = None
     repeat: float | None = None
     resolution: float | None = None
+    rate: float | None = None
     kind: ClassVar = "hotspots"
     role: ClassVar = "background"
-    rates: ClassVar = ("weight",)
     steady: ClassVar = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "weight", numbers("the hotspots' weight", self.weight))
-        centres = Events(self.t, self.x, self.y, type=self.type)
-        if not len(centres) or "x" not in centres:
-            raise InputError("a map of hotspots needs at least one centre, with its time and place")
-        for name in "txy":
-            object.__setattr__(self, name, centres[name])
-        object.__setattr__(self, "type", types_of(centres, len(self.weight)))
+        record = Record.of(self.t, self.x, self.y, self.type, len(self.weight))
+        vars(self).update(t=record.t, x=record.x, y=record.y, type=record.type, _record=record)
         number("the hotspots' start", self.start)
         number("the gap", self.gap, 0, number("the hotspots' duration", self.duration, low=0), closed=True)
         if self.target is not None and whole_number("the hotspots' target", self.target) >= len(self.weight):
@@ -166,6 +208,14 @@ class HotspotBackground(ByValue):
         if self.resolution is not None:
             number("the hotspots' resolution", self.resolution, low=0)
         check_parameters(self)
+
+    @property
+    def rates(self) -> tuple[str, ...]:
+        return ("weight",) if self.rate is None else ("weight", "rate")
+
+    @property
+    def _crimes(self) -> Record:
+        return vars(self)["_record"]
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:
@@ -181,7 +231,7 @@ class HotspotBackground(ByValue):
         gap = np.where((t >= self.start) & (left >= 0), float(self.gap), 0.0)
         return gap, self.duration - np.minimum(gap, np.maximum(left, 0))
 
-    def _mixed(self, of_width: Any) -> tuple[Any, dict[str, Any]]:
+    def _mixed(self, of_width: Callable[[Any], Array]) -> tuple[Any, dict[str, Any]]:
         width = math.hypot(self.bandwidth, self.resolution or 0)
         wide, slope = of_width(width)
         if self.repeat is None:
@@ -192,24 +242,20 @@ class HotspotBackground(ByValue):
 
     def _at(self, events: Events) -> tuple[Array, dict[str, Array]]:
         (gap, length), predicted = self._gaps(events.t), self._predicted
-        points, centres = (np.array([each.t, each.x, each.y]) for each in (events, self))
+        seen = self._crimes, np.array([events.t, events.x, events.y]), gap, predicted
         rates = self.weight[:, None] / np.where(predicted[:, None], length, self.duration)
-        return self._mixed(
-            lambda width: np.sum(
-                rates * _sums_seen(points, gap, centres, self.type, predicted, width), axis=1
-            )
-        )
+        value, slopes = self._mixed(lambda width: np.sum(rates * _sums_seen(*seen, width), axis=1))
+        return value + (self.rate or 0), slopes
 
-    def _rates(self, window: Window) -> Array:
-        """Each kernel's mean rate of events over the window's time."""
+    def _during(self, window: Window) -> tuple[Record, Array, tuple[float, ...]]:
         if window.region is None:
             raise InputError("a map of hotspots needs a window with a region")
-        times = (self.duration, self.gap, window.start - self.start, window.end - self.start)
-        return self.weight[self.type] * _mean_rates(self.t - self.start, self._predicted[self.type], *times)
+        return self._crimes, self._predicted, (self.start, self.duration, self.gap, window.start, window.end)
 
     def _over(self, window: Window) -> tuple[float, dict[str, float]]:
-        masses = self._rates(window) * window.duration
-        return self._mixed(lambda width: gaussian_shares(self.x, self.y, width, window.region) @ masses)
+        during, weight = self._during(window), self.weight * window.duration
+        value, slopes = self._mixed(lambda width: _masses(*during, width, window.region) @ weight)
+        return value + (self.rate or 0) * window.volume, slopes
 
     def intensity(self, events: Events) -> Array:
         return self._at(events)[0]
@@ -238,17 +284,20 @@ class HotspotBackground(ByValue):
         return (self.weight / (self.duration - self.gap * self._predicted))[self.type]
 
     def masses(self, window: Window, cells: Array) -> Array:
-        return self._steady(self._rates(window)).masses(window, cells)
+        steady = self._steady(self.weight[self.type] * _mean_rates(*self._during(window)))
+        return steady.masses(window, cells) + (self.rate or 0) * window.duration * shapely.area(cells)
 
     def upper_bound(self, window: Window) -> float:
-        return self._steady(self._highest_rates).upper_bound(window)
+        return self._steady(self._highest_rates).upper_bound(window) + (self.rate or 0)
 
     def lower_bound(self, window: Window) -> float:
         hidden = self._predicted[self.type] & (window.start <= self.t) & (self.t - self.gap <= window.end)
-        return self._steady(self.weight[self.type] * ~hidden / self.duration).lower_bound(window)
+        return self._steady(self.weight[self.type] * ~hidden / self.duration).lower_bound(window) + (
+            self.rate or 0
+        )
 
     def expected_draws(self, window: Window) -> float:
-        return float(self._highest_rates.sum()) * window.duration
+        return float(self._highest_rates.sum()) * window.duration + (self.rate or 0) * window.volume
 
     def sample(self, window: Window, rng: np.random.Generator, times: float = 1.0) -> Events:
         j = np.repeat(np.arange(len(self.t)), rng.poisson(times * window.duration * self._highest_rates))
@@ -256,7 +305,9 @@ class HotspotBackground(ByValue):
         width = np.hypot(self.bandwidth * (stay >= (self.repeat or 0)), self.resolution or 0)
         drawn, (gap, length) = Events(t, *rng.normal([self.x[j], self.y[j]], width)), self._gaps(t)
         seen = ((self.t[j] < t) | (self.t[j] > t + gap)) & (keep * length < self.duration - self.gap)
-        return drawn.take((seen | ~self._predicted[self.type[j]]) & window.contains(drawn))
+        anywhere = window.uniform(rng.poisson(times * (self.rate or 0) * window.volume), rng)
+        kept = drawn.take((seen | ~self._predicted[self.type[j]]) & window.contains(drawn))
+        return Events.concatenate([kept, anywhere])
 
     def redrawn(self, events: Events) -> Self:
         """The same map, of those of these events that fall in its record."""
@@ -295,7 +346,7 @@ own = 0.7 * ((lag < 0) | (lag > 3)) / np.maximum(7, crimes.t[:, None])
 rates = np.where(crimes["type"] == 0, own, 0.2 * (lag != 0) / 10)
 assert np.allclose(part.intensity(crimes), np.sum(rates * np.exp(-2 * r**2), axis=1) * 2 / np.pi, rtol=1e-12)
 
-part, wider = replace(part, repeat=0.3, resolution=0.1), Window(-2, 12, (0, 0, 4, 4))
+part, wider = replace(part, repeat=0.3, resolution=0.1, rate=0.02), Window(-2, 12, (0, 0, 4, 4))
 heights = part.intensity(wider.uniform(20_000, rng)) * wider.volume
 assert abs(heights.mean() - part.mass(wider)) < 4 * stats.sem(heights)
 
