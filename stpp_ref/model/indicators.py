@@ -11,8 +11,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import chdtrc
 
-from ..checks import Array, InputError, number, numbers
+from ..checks import Array, InputError, number, numbers, whole_number
 from ..equality import ByValue
 from ..events import Events
 from ..geometry.gaussians import gaussian_shares, gaussian_sums, nearest_seen
@@ -127,13 +128,23 @@ class IndicatorProductivity(ByValue):
     def of(self, parent: Events) -> Array:
         return self.mean[types_of(parent, len(self.mean))]
 
-# %% ../../nbs/library/model/13_indicators.ipynb #c6ccffce
+# %% ../../nbs/library/model/13_indicators.ipynb #2bcbe4ae
+def _levels(t: Array, window: Window, spans: int | None) -> Array | None:
+    number_of_spans = 10 if spans is None else whole_number("spans", spans, low=1)
+    counts = np.histogram(t, number_of_spans, (window.start, window.end))[0]
+    scatter = np.sum((counts - counts.mean()) ** 2) / counts.mean()
+    if spans == 1 or (spans is None and chdtrc(9, scatter) > 0.01):
+        return None
+    return counts + 0.5  # no span is ruled out
+
+
 def leading_indicators(
     events: Events,
     window: Window,
     *,
     gap: float | None = None,
     resolution: float | None = None,
+    spans: int | None = None,
     published: bool = False,
 ) -> Hawkes:
     """Mohler's model for events whose `type` runs from 0, at values from which a fit can start.
@@ -143,7 +154,9 @@ def leading_indicators(
     So that no event is explained by its own children, the map hides the predicted events of the next `gap`, by
     default a fifth of the window. Where places repeat, no kernel is narrower than `resolution`, by default half
     the usual distance between neighbouring addresses, and each has a share `repeat` at the address itself. A
-    resolution of 0 gives plain Gaussians. `published` gives the model with neither change, whose weights are biased.
+    resolution of 0 gives plain Gaussians. The map's level follows the counts in equal `spans` of time: by default ten
+    if those differ by more than chance, and otherwise one. `published` gives the model with none of these changes,
+    whose weights are biased.
 
     >>> crimes = Events([1, 2, 3], [1, 2, 3], [1, 2, 1], type=[0, 1, 1])
     >>> list(leading_indicators(crimes, Window(0, 5, (0, 0, 4, 4), target=0)).parameters)[:3]
@@ -162,13 +175,14 @@ def leading_indicators(
         space=Gaussian(spacing / 3),
     )
     if published:
-        if gap is not None or resolution is not None:
+        if (gap, resolution, spans) != (None, None, None):
             raise InputError(
-                "the published model has no gap or resolution: give those or published=True, not both"
+                "the published model has no gap, resolution or spans: give those or published=True"
             )
         return model
     gap = window.duration / 5 if gap is None else gap
     hotspots = HotspotBackground(known.t, *bumps, window.start, window.duration, gap, window.target)
+    hotspots = replace(hotspots, levels=_levels(known.t[window.contains(known)], window, spans))
     if resolution is None:
         resolution = resolution_of(known.take(replace(window, target=None).contains(known)))
     if not number("resolution", resolution, low=0, closed=True):

@@ -190,8 +190,9 @@ def mu(part: Record, event: Record) -> Any:
     if part["kind"] == "modulated":
         return part["scale"] * further.factor(part["factor"], event) * mu(part["shape"], event)
     if part["kind"] == "hotspots":
-        return part.get("rate", 0) + sum(
-            further.hotspot_rate(part, crime, event["t"]) * f(bump, distance(event, crime), {})
+        reading, speed = further.hotspot_clock(part, event["t"])
+        return speed * part.get("rate", 0) + speed * sum(
+            further.hotspot_rate(part, crime, reading) * f(bump, distance(event, crime), {})
             for crime, bump in further.hotspots(part)
         )
     if part["kind"] == "indicators":
@@ -405,8 +406,9 @@ def background_mass(part: Record, window: Record, mass: Callable[..., Any]) -> A
     if part["kind"] == "grid" and region:
         return duration * sum(rate * area_in_cell(region, xs, ys) for rate, xs, ys in cells(part))
     if part["kind"] == "hotspots" and region:
-        return part.get("rate", 0) * duration * area_of(edges(region)) + sum(
-            further.hotspot_total(part, crime, window["start"], window["end"]) * mass(bump, crime)
+        first, last = (further.hotspot_clock(part, window[end])[0] for end in ("start", "end"))
+        return part.get("rate", 0) * (last - first) * area_of(edges(region)) + sum(
+            further.hotspot_total(part, crime, first, last) * mass(bump, crime)
             for crime, bump in further.hotspots(part)
         )
     if part["kind"] in ("kernel_density", "indicators"):

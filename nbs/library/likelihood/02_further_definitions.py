@@ -187,19 +187,32 @@ def hotspots(part: Record) -> list[tuple[Record, Record]]:
     ]
 
 
-def hotspot_rate(part: Record, crime: Record, t: Any) -> Any:
-    end, weight = part["start"] + part["duration"], part["weight"][int(crime["type"])]
-    if part.get("target", crime["type"]) == crime["type"] and part["start"] <= t <= end:
-        hidden = t <= crime["t"] <= t + part["gap"]
-        return 0 if hidden else weight / (part["duration"] - min(part["gap"], end - t))
-    return 0 if crime["t"] == t else weight / part["duration"]
+def hotspot_clock(part: Record, t: Any) -> tuple[Any, Any]:
+    """The clock's reading at the time t, and its speed."""
+    levels = part.get("levels", [1])
+    width, mean = part["duration"] / len(levels), mp.fsum(levels) / len(levels)
+    span = min(max(int(mp.floor((t - part["start"]) / width)), 0), len(levels) - 1)
+    reading = mp.fsum(levels[:span]) * width + levels[span] * (t - part["start"] - span * width)
+    return reading / mean, levels[span] / mean
 
 
-def hotspot_total(part: Record, crime: Record, start: Any, end: Any) -> Any:
-    last = part["start"] + part["duration"]
-    breaks = (part["start"], last - part["gap"], last, crime["t"] - part["gap"], crime["t"])
-    cuts = sorted({start, end, *(t for t in breaks if start < t < end)})
-    return mp.quad(lambda t: hotspot_rate(part, crime, t), cuts, method="gauss-legendre")
+def hotspot_rate(part: Record, crime: Record, reading: Any) -> Any:
+    """The rate of a crime's kernel, for each unit of the clock."""
+    T, weight, own = part["duration"], part["weight"][int(crime["type"])], hotspot_clock(part, crime["t"])[0]
+    if (
+        part.get("target", crime["type"]) == crime["type"]
+        and -(mp.eps**0.8) <= reading / T <= 1 + mp.eps**0.8
+    ):
+        return 0 if reading <= own <= reading + part["gap"] else weight / (T - min(part["gap"], T - reading))
+    return 0 if own == reading else weight / T
+
+
+def hotspot_total(part: Record, crime: Record, first: Any, last: Any) -> Any:
+    """The integral of that between two readings."""
+    T, own = part["duration"], hotspot_clock(part, crime["t"])[0]
+    breaks = (0, T - part["gap"], T, own - part["gap"], own)
+    cuts = sorted({first, last, *(each for each in breaks if first < each < last)})
+    return mp.quad(lambda reading: hotspot_rate(part, crime, reading), cuts, method="gauss-legendre")
 
 
 # %%

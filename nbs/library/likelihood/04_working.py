@@ -383,8 +383,8 @@ def general_pass(model: Hawkes, children: Events, parents: Events, gradient: boo
 
 
 # %% [markdown]
-# That pass serves any parts, your own included. Two kinds of model have a pass of their own, in other
-# notebooks: [power laws](06_power_laws.py), for speed, and
+# That pass serves any parts, your own included. Three kinds of model have a pass of their own, in other
+# notebooks: [power laws](06_power_laws.py) and [leading indicators](08_near_repeats.py), for speed, and
 # [the recursive model](07_recursive.py), whose events change each other's
 # productivity. The rest of the book calls `one_pass`, which chooses.
 

@@ -48,26 +48,29 @@ from stpp_ref.runtime import remember
 def _sums(children: Array, parents: Array, types: Array, count: int, scales: tuple[float, ...]) -> Array:
     """Equation (1) and its two derivatives, for events with the rows t, x and y. The `scales` are ω, σ and a depth.
 
-    Terms with u + v above the depth may be skipped, or taken at that depth.
+    Terms with u + v above the depth are left out.
     """
     (omega, sigma, depth), sums = scales, np.zeros((3, count, children.shape[1]))
     reach = np.full(sums.shape[1:], sigma * math.sqrt(2 * depth))
     for rows, near, v, of_type in neighbourhoods(children[1:], parents[1:], types, reach):
-        u = children[0, rows, None] - parents[0, near]
-        earlier = u > 0
-        u = np.abs(u, out=u) / omega
-        v *= 0.5 / sigma**2
-        terms = np.exp(np.maximum(-u - v, -depth)) * earlier
-        total, by_u, by_v = (
-            (each @ of_type).T for each in (terms, terms * u.clip(0, depth), terms * v.clip(0, depth))
-        )
+        u = (
+            children[0, rows, None] - parents[0, near]
+        )  # from here on, -u and -v, in place to stay in the cache
+        u *= -1 / omega
+        v *= -0.5 / sigma**2
+        wanted = (u < 0) & ((terms := u + v) > -depth)
+        terms = np.exp(terms.clip(-depth, 0, out=terms), out=terms)
+        terms *= wanted
+        u *= terms
+        v *= terms
+        total, by_u, by_v = (terms @ of_type).T, -(u @ of_type).T, -(v @ of_type).T
         sums[:, :, rows] = total, (by_u - total) / omega, 2 * (by_v - total) / sigma
     return sums / (2 * np.pi * sigma**2 * omega)
 
 
 # %% [markdown]
 # As in [skipping pairs](05_skipping.py), the depth is such that all the terms beyond it come to less than
-# $10^{-18}$ of the least background. We round it up to a multiple of 20, so that a small change in a weight does not
+# $10^{-18}$ of the least background. We round it up to a multiple of 10, so that a small change in a weight does not
 # alter it. If the background is next to 0 somewhere, the work is left to the general pass, which uses logarithms.
 
 
@@ -89,7 +92,7 @@ def by_type(model: Hawkes, children: Events, parents: Events) -> dict[str, Array
     else:
         return None
     most = np.log([len(parents), max(1, k.mean.max()), 1 / time.scale, 1 / narrowest, 1 / narrowest]).sum()
-    depth = 20 * np.ceil((most - np.log(1e-18 * model.background.intensity(children).min())) / 20)
+    depth = 10 * np.ceil((most - np.log(1e-18 * model.background.intensity(children).min())) / 10)
     if not 0 < depth <= 200:
         return None
     child, parent = (np.array([each.t, each.x, each.y]) for each in (children, parents))

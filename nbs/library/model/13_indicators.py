@@ -21,8 +21,8 @@
 # crimes, earlier or later, but leaves out any kernel that is centred exactly at $s$. Otherwise the likelihood
 # would grow without limit as $\eta \to 0$. Leaving them out does not change the integral.
 #
-# Fitted as it stands, (1) has two faults. A crime is explained by its own children's kernels, which biases the
-# weights. And only the triggering can explain a repeated address. So by default we use [another
+# Fitted as it stands, (1) has three faults. A crime is explained by its own children's kernels, which biases the
+# weights. Only the triggering can explain a repeated address, or a season. So by default we use [another
 # map](17_hotspots.py), and where places repeat, [another kernel](16_addresses.py).
 
 # %% tags=["imports"]
@@ -35,8 +35,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import chdtrc
 
-from stpp_ref.checks import Array, InputError, number, numbers
+from stpp_ref.checks import Array, InputError, number, numbers, whole_number
 from stpp_ref.equality import ByValue
 from stpp_ref.events import Events
 from stpp_ref.geometry.gaussians import gaussian_shares, gaussian_sums, nearest_seen
@@ -192,16 +193,29 @@ class IndicatorProductivity(ByValue):
 #
 # The gap must be long beside the delays of the triggering, and costs the map only that share of the homicides.
 # So it is generous: a fifth of the record.
+#
+# The map's levels in time are the counts of homicides in ten spans. Their noise would pass into every forecast,
+# so we use them only if a χ² test at 1% says that the counts differ.
 
 
 # %%
 #| export
+def _levels(t: Array, window: Window, spans: int | None) -> Array | None:
+    number_of_spans = 10 if spans is None else whole_number("spans", spans, low=1)
+    counts = np.histogram(t, number_of_spans, (window.start, window.end))[0]
+    scatter = np.sum((counts - counts.mean()) ** 2) / counts.mean()
+    if spans == 1 or (spans is None and chdtrc(9, scatter) > 0.01):
+        return None
+    return counts + 0.5  # no span is ruled out
+
+
 def leading_indicators(
     events: Events,
     window: Window,
     *,
     gap: float | None = None,
     resolution: float | None = None,
+    spans: int | None = None,
     published: bool = False,
 ) -> Hawkes:
     """Mohler's model for events whose `type` runs from 0, at values from which a fit can start.
@@ -211,7 +225,9 @@ def leading_indicators(
     So that no event is explained by its own children, the map hides the predicted events of the next `gap`, by
     default a fifth of the window. Where places repeat, no kernel is narrower than `resolution`, by default half
     the usual distance between neighbouring addresses, and each has a share `repeat` at the address itself. A
-    resolution of 0 gives plain Gaussians. `published` gives the model with neither change, whose weights are biased.
+    resolution of 0 gives plain Gaussians. The map's level follows the counts in equal `spans` of time: by default ten
+    if those differ by more than chance, and otherwise one. `published` gives the model with none of these changes,
+    whose weights are biased.
 
     >>> crimes = Events([1, 2, 3], [1, 2, 3], [1, 2, 1], type=[0, 1, 1])
     >>> list(leading_indicators(crimes, Window(0, 5, (0, 0, 4, 4), target=0)).parameters)[:3]
@@ -230,13 +246,14 @@ def leading_indicators(
         space=Gaussian(spacing / 3),
     )
     if published:
-        if gap is not None or resolution is not None:
+        if (gap, resolution, spans) != (None, None, None):
             raise InputError(
-                "the published model has no gap or resolution: give those or published=True, not both"
+                "the published model has no gap, resolution or spans: give those or published=True"
             )
         return model
     gap = window.duration / 5 if gap is None else gap
     hotspots = HotspotBackground(known.t, *bumps, window.start, window.duration, gap, window.target)
+    hotspots = replace(hotspots, levels=_levels(known.t[window.contains(known)], window, spans))
     if resolution is None:
         resolution = resolution_of(known.take(replace(window, target=None).contains(known)))
     if not number("resolution", resolution, low=0, closed=True):

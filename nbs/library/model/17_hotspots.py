@@ -38,6 +38,10 @@
 # must be able to do at an address whatever the triggering can. Otherwise every busy address counts as triggering.
 # Most of each kernel then sits on its address, and a constant `rate` is added for crimes far from any other.
 # Without it those few would stretch the bandwidth without limit, to make a constant of their own.
+#
+# Lastly, crime has seasons. Triggering starts from nothing and builds up, so under a steady map a rising rate
+# passes for triggering that lasts for months. Given `levels`, the record is cut into that many equal spans, and
+# the map is multiplied by the level of each. All of the above then holds on a clock that runs at that speed.
 
 # %% tags=["imports"]
 #| default_exp model.hotspots
@@ -48,7 +52,7 @@ import math
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import shapely
@@ -62,6 +66,48 @@ from stpp_ref.model.parts import POSITIVE, check_parameters
 from stpp_ref.model.types import types_of
 from stpp_ref.runtime import remember
 from stpp_ref.window import Window
+
+# %% [markdown]
+# ## The clock
+#
+# On the clock, the record runs from $0$ to $T$. With a gap $g$, the divisor $L(t)$ is $T - g$ until the time
+# $T - g$, and from there to the end it is $t$. So the integral of its reciprocal, `elapsed`, is a straight line and
+# then a logarithm.
+
+
+# %%
+#| export
+class Clock(NamedTuple):
+    """The time of a record, which runs at the speed of its `levels`. Beyond its ends the nearest level holds."""
+
+    start: float
+    duration: float
+    gap: float
+    levels: tuple[float, ...]
+
+    def _span(self, t: Values) -> tuple[Array, Array]:
+        """The span of each time, and how many spans past its beginning that time is."""
+        position = (np.asarray(t) - self.start) * len(self.levels) / self.duration
+        span = np.floor(position).clip(0, len(self.levels) - 1).astype(int)
+        return span, position - span
+
+    def speed(self, t: Values) -> Array:
+        return np.array(self.levels)[self._span(t)[0]] / np.mean(self.levels)
+
+    def reading(self, t: Values) -> Array:
+        (span, beyond), before = self._span(t), np.cumsum([0, *self.levels])
+        return (before[span] + beyond * np.array(self.levels)[span]) / before[-1] * self.duration
+
+    def gaps(self, t: Array) -> tuple[Array, Array]:
+        """At each time: the gap, and the length L of the record that it leaves."""
+        gap = np.where((self.start <= t) & (t - self.start <= self.duration), float(self.gap), 0.0)
+        return gap, self.duration - np.clip(self.duration - self.reading(t), 0, gap)
+
+    def elapsed(self, reading: Values) -> Array:
+        """The integral of 1 / L up to a reading within the record."""
+        rest = self.duration - self.gap
+        return np.minimum(reading, rest) / rest + np.log(np.maximum(reading, rest) / rest)
+
 
 # %% [markdown]
 # ## The sums
@@ -98,58 +144,48 @@ class Record:
 
 # %%
 #| export
-def _sight(record: Record, t: Array, gap: Array, predicted: Array) -> Sees:
-    until, hideable = t + gap, np.where(predicted[record.type], record.t, np.inf)
+def _sight(record: Record, predicted: Array, clock: Clock, t: Array) -> Sees:
+    until = clock.reading(t) + clock.gaps(t)[0]
+    hideable = np.where(predicted[record.type], clock.reading(record.t), np.inf)
     return lambda i, j: (record.t[j] < t[i]) | ((hideable[j] > until[i]) & (record.t[j] != t[i]))
 
 
 @remember
-def _nearest(record: Record, points: Array, gap: Array, predicted: Array) -> Array:
-    sees = _sight(record, points[0], gap, predicted)
+def _nearest(record: Record, predicted: Array, clock: Clock, points: Array) -> Array:
+    sees = _sight(record, predicted, clock, points[0])
     return nearest_seen(points[1:], record.places, record.type, len(predicted), sees)
 
 
 @remember
-def _sums_seen(record: Record, points: Array, gap: Array, predicted: Array, width: float) -> Array:
-    """`gaussian_sums` of the kernels that each point sees. The points have the rows t, x and y."""
-    sees, nearest = _sight(record, points[0], gap, predicted), _nearest(record, points, gap, predicted)
-    return gaussian_sums(points[1:], record.places, record.type, width, sees, nearest)
+def _sums_seen(record: Record, predicted: Array, clock: Clock, points: Array, width: float) -> Array:
+    """`gaussian_sums` of the kernels that each point sees, each over its L. The points have the rows t, x and y."""
+    sees, nearest = _sight(record, predicted, clock, points[0]), _nearest(record, predicted, clock, points)
+    lengths = np.where(predicted[:, None], clock.gaps(points[0])[1], clock.duration)
+    return gaussian_sums(points[1:], record.places, record.type, width, sees, nearest) / lengths
 
 
 # %% [markdown]
-# ## The integral over time
-#
-# With the record from $0$ to $T$ and a gap $g$, the divisor $L(t)$ is $T - g$ until the time $T - g$, and from
-# there to the end it is $t$. So its reciprocal has the integral `_clock` below: a straight line, and then a
-# logarithm. A kernel's mass over a window is the clock's advance, less its advance while the kernel is hidden.
+# A kernel's mass over a window is what has elapsed, less what elapsed while the kernel was hidden.
 
 
 # %%
 #| export
-def _clock(t: Values, duration: float, gap: float) -> Array:
-    """The integral of 1 / L from the record's start, to a time within it that is counted from there."""
-    rest = duration - gap
-    return np.minimum(t, rest) / rest + np.log(np.maximum(t, rest) / rest)
-
-
 @remember
-def _mean_rates(record: Record, predicted: Array, times: tuple[float, ...]) -> Array:
-    """For each kernel, the mean of 1 / L, or of 0 while it is hidden, between the last two of the `times`."""
-    origin, duration, gap, first, last = times
-    t, first, last, gapped = record.t - origin, first - origin, last - origin, predicted[record.type]
-    rates, (a, b) = np.full(len(t), 1 / duration), np.clip([first, last], 0, duration)
+def _mean_rates(record: Record, predicted: Array, clock: Clock, first: float, last: float) -> Array:
+    """For each kernel, the mean between two readings of 1 / L, or of 0 while it is hidden."""
+    rates, (a, b) = np.full(len(record.t), 1 / clock.duration), np.clip([first, last], 0, clock.duration)
     if a < b:
-        ends = (b, a, t[gapped].clip(a, b), (t[gapped] - gap).clip(a, b))
-        end, start, shown, hidden = (_clock(each, duration, gap) for each in ends)
-        outside = (last - b + a - first) / duration
+        t = clock.reading(record.t[gapped := predicted[record.type]])
+        end, start, shown, hidden = map(clock.elapsed, (b, a, t.clip(a, b), (t - clock.gap).clip(a, b)))
+        outside = ((last - b) + (a - first)) / clock.duration
         rates[gapped] = ((end - shown) + (hidden - start) + outside) / (last - first)
     return rates
 
 
 @remember
-def _masses(record: Record, predicted: Array, times: tuple[float, ...], width: float, region: Any) -> Array:
+def _masses(record: Record, predicted: Array, clock: Clock, ends: Array, width: float, region: Any) -> Array:
     """For each type, at a weight of 1: its Gaussians' mean rate in the region, and the derivative in the width."""
-    shares = gaussian_shares(record.x, record.y, width, region) * _mean_rates(record, predicted, times)
+    shares = gaussian_shares(record.x, record.y, width, region) * _mean_rates(record, predicted, clock, *ends)
     return np.array([np.bincount(record.type, row, len(predicted)) for row in shares])
 
 
@@ -169,6 +205,7 @@ class HotspotBackground(ByValue):
     At a time in the record, crimes of the `target` type (of any, if it is None) in the next `gap` are hidden,
     and the others of that type are scaled up to match. A crime at that very time is always hidden. The kernel
     is a Gaussian or, given `repeat` and `resolution`, an `AddressGaussian`. Any `rate` is added everywhere.
+    Given `levels` for equal spans of the record, time runs at a speed in proportion to them.
     `leading_indicators` makes one.
 
     >>> one = HotspotBackground([6], [0], [0], [0], weight=[8], bandwidth=1.0, start=0, duration=10, gap=2)
@@ -189,6 +226,7 @@ class HotspotBackground(ByValue):
     repeat: float | None = None
     resolution: float | None = None
     rate: float | None = None
+    levels: Any = field(default=None, repr=False)
     kind: ClassVar = "hotspots"
     role: ClassVar = "background"
     steady: ClassVar = False
@@ -207,6 +245,12 @@ class HotspotBackground(ByValue):
             raise InputError("a map of hotspots needs repeat and resolution together, or neither")
         if self.resolution is not None:
             number("the hotspots' resolution", self.resolution, low=0)
+        if self.levels is not None:
+            object.__setattr__(self, "levels", numbers("the hotspots' levels", self.levels))
+            if not len(self.levels) or self.levels.min() <= 0:
+                raise InputError(
+                    "a map of hotspots needs at least one level, and each must be greater than 0"
+                )
         check_parameters(self)
 
     @property
@@ -225,11 +269,11 @@ class HotspotBackground(ByValue):
     def _predicted(self) -> Array:
         return np.array([self.target in (None, a) for a in range(len(self.weight))])
 
-    def _gaps(self, t: Array) -> tuple[Array, Array]:
-        """At each time: the gap, and the length of the record that it leaves."""
-        left = self.start + self.duration - t
-        gap = np.where((t >= self.start) & (left >= 0), float(self.gap), 0.0)
-        return gap, self.duration - np.minimum(gap, np.maximum(left, 0))
+    @property
+    def _clock(self) -> Clock:
+        return Clock(
+            self.start, self.duration, self.gap, (1.0,) if self.levels is None else tuple(self.levels)
+        )
 
     def _mixed(self, of_width: Callable[[Any], Array]) -> tuple[Any, dict[str, Any]]:
         width = math.hypot(self.bandwidth, self.resolution or 0)
@@ -241,21 +285,21 @@ class HotspotBackground(ByValue):
         return self.repeat * narrow + rest * wide, slopes
 
     def _at(self, events: Events) -> tuple[Array, dict[str, Array]]:
-        (gap, length), predicted = self._gaps(events.t), self._predicted
-        seen = self._crimes, np.array([events.t, events.x, events.y]), gap, predicted
-        rates = self.weight[:, None] / np.where(predicted[:, None], length, self.duration)
-        value, slopes = self._mixed(lambda width: np.sum(rates * _sums_seen(*seen, width), axis=1))
-        return value + (self.rate or 0), slopes
+        seen = self._crimes, self._predicted, self._clock, np.array([events.t, events.x, events.y])
+        speed = self._clock.speed(events.t)
+        value, slopes = self._mixed(lambda width: self.weight @ _sums_seen(*seen, width) * speed)
+        return value + (self.rate or 0) * speed, slopes
 
-    def _during(self, window: Window) -> tuple[Record, Array, tuple[float, ...]]:
+    def _ends(self, window: Window) -> Array:
         if window.region is None:
             raise InputError("a map of hotspots needs a window with a region")
-        return self._crimes, self._predicted, (self.start, self.duration, self.gap, window.start, window.end)
+        return self._clock.reading(np.array([window.start, window.end]))
 
     def _over(self, window: Window) -> tuple[float, dict[str, float]]:
-        during, weight = self._during(window), self.weight * window.duration
+        during = self._crimes, self._predicted, self._clock, (ends := self._ends(window))
+        weight = self.weight * np.ptp(ends)
         value, slopes = self._mixed(lambda width: _masses(*during, width, window.region) @ weight)
-        return value + (self.rate or 0) * window.volume, slopes
+        return value + (self.rate or 0) * np.ptp(ends) * window.area, slopes
 
     def intensity(self, events: Events) -> Array:
         return self._at(events)[0]
@@ -283,31 +327,42 @@ class HotspotBackground(ByValue):
     def _highest_rates(self) -> Array:
         return (self.weight / (self.duration - self.gap * self._predicted))[self.type]
 
+    def _speeds(self) -> Array:
+        return np.array(self._clock.levels) / np.mean(self._clock.levels)
+
     def masses(self, window: Window, cells: Array) -> Array:
-        steady = self._steady(self.weight[self.type] * _mean_rates(*self._during(window)))
-        return steady.masses(window, cells) + (self.rate or 0) * window.duration * shapely.area(cells)
+        ends = self._ends(window)
+        rates = self.weight[self.type] * _mean_rates(self._crimes, self._predicted, self._clock, *ends)
+        each_moment = self._steady(rates).masses(window, cells) / window.duration
+        return (each_moment + (self.rate or 0) * shapely.area(cells)) * np.ptp(ends)
 
     def upper_bound(self, window: Window) -> float:
-        return self._steady(self._highest_rates).upper_bound(window) + (self.rate or 0)
+        return (
+            self._steady(self._highest_rates).upper_bound(window) + (self.rate or 0)
+        ) * self._speeds().max()
 
     def lower_bound(self, window: Window) -> float:
-        hidden = self._predicted[self.type] & (window.start <= self.t) & (self.t - self.gap <= window.end)
-        return self._steady(self.weight[self.type] * ~hidden / self.duration).lower_bound(window) + (
-            self.rate or 0
-        )
+        (first, last), t = self._ends(window), self._clock.reading(self.t)
+        hidden = self._predicted[self.type] & (first <= t) & (t - self.gap <= last)
+        least = self._steady(self.weight[self.type] * ~hidden / self.duration).lower_bound(window)
+        return (least + (self.rate or 0)) * self._speeds().min()
 
     def expected_draws(self, window: Window) -> float:
-        return float(self._highest_rates.sum()) * window.duration + (self.rate or 0) * window.volume
+        highest = float(self._highest_rates.sum()) + (self.rate or 0) * window.area
+        return highest * window.duration * self._speeds().max()
 
     def sample(self, window: Window, rng: np.random.Generator, times: float = 1.0) -> Events:
-        j = np.repeat(np.arange(len(self.t)), rng.poisson(times * window.duration * self._highest_rates))
+        clock, fastest = self._clock, self._speeds().max()
+        counts = rng.poisson(times * fastest * window.duration * self._highest_rates)
+        j = np.repeat(np.arange(len(counts)), counts)
         t, (stay, keep) = rng.uniform(window.start, window.end, len(j)), rng.random((2, len(j)))
         width = np.hypot(self.bandwidth * (stay >= (self.repeat or 0)), self.resolution or 0)
-        drawn, (gap, length) = Events(t, *rng.normal([self.x[j], self.y[j]], width)), self._gaps(t)
-        seen = ((self.t[j] < t) | (self.t[j] > t + gap)) & (keep * length < self.duration - self.gap)
-        anywhere = window.uniform(rng.poisson(times * (self.rate or 0) * window.volume), rng)
-        kept = drawn.take((seen | ~self._predicted[self.type[j]]) & window.contains(drawn))
-        return Events.concatenate([kept, anywhere])
+        drawn, (gap, length) = Events(t, *rng.normal([self.x[j], self.y[j]], width)), clock.gaps(t)
+        ahead = clock.reading(self.t[j]) - clock.reading(t)
+        seen = ((ahead < 0) | (ahead > gap)) & (keep * length < self.duration - self.gap)
+        anywhere = window.uniform(rng.poisson(times * fastest * (self.rate or 0) * window.volume), rng)
+        both = Events.concatenate([drawn.take(seen | ~self._predicted[self.type[j]]), anywhere])
+        return both.take(window.contains(both) & (fastest * rng.random(len(both)) < clock.speed(both.t)))
 
     def redrawn(self, events: Events) -> Self:
         """The same map, of those of these events that fall in its record."""
@@ -346,7 +401,10 @@ own = 0.7 * ((lag < 0) | (lag > 3)) / np.maximum(7, crimes.t[:, None])
 rates = np.where(crimes["type"] == 0, own, 0.2 * (lag != 0) / 10)
 assert np.allclose(part.intensity(crimes), np.sum(rates * np.exp(-2 * r**2), axis=1) * 2 / np.pi, rtol=1e-12)
 
-part, wider = replace(part, repeat=0.3, resolution=0.1, rate=0.02), Window(-2, 12, (0, 0, 4, 4))
+part, wider = (
+    replace(part, repeat=0.3, resolution=0.1, rate=0.02, levels=[1, 3, 2]),
+    Window(-2, 12, (0, 0, 4, 4)),
+)
 heights = part.intensity(wider.uniform(20_000, rng)) * wider.volume
 assert abs(heights.mean() - part.mass(wider)) < 4 * stats.sem(heights)
 
