@@ -97,11 +97,20 @@ class Attempt(NamedTuple):
         """Whether there is no reason to try another start."""
         return self.outcome in ("summit", "out of steps") and not self.running and not self.level
 
-# %% ../../nbs/library/estimation/05_fitting.ipynb #9e098e61
+# %% ../../nbs/library/estimation/05_fitting.ipynb #16af49b5
+def _limits(model: Hawkes, window: Window) -> dict[str, tuple[float, float]]:
+    """The ranges to which the background holds a search, for those of the model's parameters that have one."""
+    asked = model.background.limits(window.area) if can(model.background, MadeOfEvents) else {}
+    return {name: ends for name, ends in asked.items() if name in model.bounds}
+
+
 def _set_out(start: Hawkes, likelihood: Likelihood, free: list[str]) -> tuple[Coordinates, Surface, Array]:
+    limits, values = _limits(start, likelihood.window), start.parameters
+    if beyond := {n: sum(ends) / 2 for n, ends in limits.items() if n in free and values[n] >= ends[1]}:
+        start = start.with_parameters(beyond)
     exposure = likelihood.compensator(start, gradient=True)[1]
     coordinates = Coordinates(
-        start, free, {name: 1 / e if e > 1e-100 else 1.0 for name, e in exposure.items()}
+        start, free, {name: 1 / e if e > 1e-100 else 1.0 for name, e in exposure.items()}, limits
     )
     z = coordinates.of(start)
     z[coordinates.is_rate & (z < 0.01)] = 0.1  # a rate of 0 has no slope in z, and EM cannot leave it
@@ -228,7 +237,9 @@ class Fitter:
             best, restarted = None if start == "auto" else search(model), False
             if best is None or not best.is_proper:
                 others = map(search, starting_models(model, events, window, held))
-                first, best = best, _best_attempt(best, others, 1 if start == "warm" else 3)
+                # A search that ends at one of the background's limits has not gone astray.
+                limited = best is not None and not _limits(model, window).keys().isdisjoint(best.running)
+                first, best = best, _best_attempt(best, others, 1 if start == "warm" or limited else 3)
                 restarted = start == "given" and best is not first
             value = exact(best.model, gradient=False).loglik
             if best.outcome != "collapsed" and abs(value - best.path[-1]) > 1e-6:

@@ -18,7 +18,7 @@ import shapely
 from ..checks import Array, InputError, Values, number, numbers, whole_number
 from ..equality import ByValue
 from ..events import Events
-from ..geometry.gaussians import Sees, gaussian_shares, gaussian_sums, nearest_seen
+from ..geometry.gaussians import Sees, gaussian_shares, gaussian_sums, masses_in_boxes, nearest_seen
 from .backgrounds import KernelDensityBackground
 from .parts import POSITIVE, check_parameters
 from .types import types_of
@@ -123,6 +123,7 @@ class HotspotBackground(ByValue):
     and the others of that type are scaled up to match. A crime at that very time is always hidden. The kernel
     is a Gaussian or, given `repeat` and `resolution`, an `AddressGaussian`. Any `rate` is added everywhere.
     Given `levels` for equal spans of the record, time runs at a speed in proportion to them.
+    A fit keeps the time scale under half the gap, and the widths under a quarter of the region's side.
     `leading_indicators` makes one.
 
     >>> one = HotspotBackground([6], [0], [0], [0], weight=[8], bandwidth=1.0, start=0, duration=10, gap=2)
@@ -250,8 +251,14 @@ class HotspotBackground(ByValue):
     def masses(self, window: Window, cells: Array) -> Array:
         ends = self._ends(window)
         rates = self.weight[self.type] * _mean_rates(self._crimes, self._predicted, self._clock, *ends)
-        each_moment = self._steady(rates).masses(window, cells) / window.duration
-        return (each_moment + (self.rate or 0) * shapely.area(cells)) * np.ptp(ends)
+        steady, boxes = self._steady(rates), shapely.equals(cells, shapely.envelope(cells))
+        each_moment = (self.rate or 0) * shapely.area(cells)
+        if boxes.any():
+            kernels = steady.x, steady.y, steady.bandwidth, steady.scale * steady.weight
+            each_moment[boxes] += masses_in_boxes(*kernels, shapely.bounds(cells[boxes]))
+        if not boxes.all():
+            each_moment[~boxes] += steady.masses(window, cells[~boxes]) / window.duration
+        return each_moment * np.ptp(ends)
 
     def upper_bound(self, window: Window) -> float:
         return (
@@ -285,6 +292,13 @@ class HotspotBackground(ByValue):
         """The same map, of those of these events that fall in its record."""
         known = events.take((self.start <= events.t) & (events.t - self.start <= self.duration))
         return replace(self, t=known.t, x=known.x, y=known.y, type=known["type"])
+
+    def limits(self, area: float) -> dict[str, tuple[float, float]]:
+        """The ranges to which a fit is held."""
+        local = (0.0, math.sqrt(area) / 4)
+        limits = {"space.sigma": local, "space.repeat": (0.0, 1.0), "background.repeat": (0.0, 1.0)}
+        limits |= {"time.scale": (0.0, self.gap / 2)} if self.gap else {}
+        return limits | ({} if self.rate is None else {"background.bandwidth": local})
 
     def doubts(self, model: Any, events: Events) -> list[str]:
         """A warning if the triggering outlasts the gap, and matters."""

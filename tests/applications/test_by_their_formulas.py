@@ -79,7 +79,7 @@ def test_leading_indicators_have_mohlers_likelihood(target):
     x[3], y[3], t[6] = x[0], y[0], t[1]  # a repeated address, and a tie
     crimes, city = stpp.Events(t, x, y, type=kind), stpp.Window(0, 10, (0, 0, 4, 4), target=target)
     w, eta, k, omega, sigma = np.array([0.2, 0.5, 0.1]), 0.8, np.array([0.3, 0.1, 0.2]), 2.0, 0.5
-    start = stpp.leading_indicators(crimes, city)
+    start = stpp.leading_indicators(crimes, city, published=True)
     model = start.with_parameters(dict(zip(start.parameters, [*w, eta, *k, omega, sigma], strict=True)))
 
     def bumps(width):

@@ -33,6 +33,7 @@ BACKGROUNDS = [
     stpp.EndemicBackground([REGION], [12], [-1, 3, 7], [0.1], [[[0], [1]]], [0.3], types=2),
     stpp.TypedBackground([0.5, 0.8]),
     stpp.ModulatedBackground(SPLINE),
+    stpp.HotspotBackground([2, 4], [1, 3], [1, 2], [0, 1], [2, 3], 0.9, 0, 6, 1.5, 0, 0.3, 0.4, 0.1, [1, 2]),
 ]
 PRODUCTIVITIES = [
     stpp.ConstantProductivity(0.5),
@@ -60,6 +61,7 @@ SPACES = [
     stpp.HistogramSpace([0, 0.8, 5], [0.6, 0.4]),
     BY_DELAY,
     stpp.ShiftedPowerLaw(),
+    stpp.AddressGaussian(0.8, 0.3, 0.4),
 ]
 ROLES = {"background": BACKGROUNDS, "productivity": PRODUCTIVITIES, "time": TIMES, "space": SPACES}
 

@@ -31,7 +31,7 @@ import numpy as np
 import shapely
 from scipy.special import ndtr
 
-from stpp_ref.checks import Array
+from stpp_ref.checks import Array, Values
 from stpp_ref.events import Events
 from stpp_ref.geometry.integral import mass_in_region
 from stpp_ref.runtime import remember
@@ -144,7 +144,7 @@ def gaussian_sums(
 
 # %%
 #| export
-def _between(low: Array, high: Array, bandwidth: float) -> tuple[Array, Array]:
+def _between(low: Array, high: Array, bandwidth: Values) -> tuple[Array, Array]:
     """A centred normal's probability between two limits, and its derivative in the bandwidth."""
     a, b = low / bandwidth, high / bandwidth
     slope = (a * np.exp(-(a**2) / 2) - b * np.exp(-(b**2) / 2)) / (bandwidth * math.sqrt(2 * math.pi))
@@ -179,6 +179,27 @@ def gaussian_shares(cx: Array, cy: Array, bandwidth: float, region: Any) -> Arra
         centres = Events(np.zeros(len(places)), places.real, places.imag)
         shares[:, edge] = mass_in_region(rings, centres, Window(0, 1, region))[:, place]
     return shares
+
+
+# %% [markdown]
+# A forecast wants the map's mass in each cell of a grid. The cells share their sides, so we find the normal
+# probabilities once for each column and each row.
+
+
+# %%
+#| export
+@remember
+def masses_in_boxes(cx: Array, cy: Array, bandwidth: Array, weight: Array, boxes: Array) -> Array:
+    """The weighted sum of the Gaussians' masses in each box, which is a row of x0, y0, x1, y1."""
+    (columns, column), (rows, row) = (np.unique(boxes[:, a::2], axis=0, return_inverse=True) for a in (0, 1))
+    table = np.zeros((len(columns), len(rows)))
+    for j in np.array_split(np.arange(len(cx)), len(cx) * sum(table.shape) // 2**20 + 1):
+        across, along = (
+            _between(sides[:, :1] - at[j], sides[:, 1:] - at[j], bandwidth[j])[0]
+            for sides, at in [(columns, cx), (rows, cy)]
+        )
+        table += (across * weight[j]) @ along.T
+    return table[column.ravel(), row.ravel()]
 
 
 # %% [markdown]

@@ -162,6 +162,9 @@ class MadeOfEvents(Protocol):
     def redrawn(self, events: Events, /) -> Any:
         """The same background, made of these events."""
 
+    def limits(self, area: float, /) -> dict[str, tuple[float, float]]:
+        """By full name, the ranges within which a fit can tell the model's parts apart in a region of this area."""
+
     def doubts(self, model: Any, events: Events, /) -> list[str]:
         """Warnings, if it cannot be told from this model's triggering."""
 
