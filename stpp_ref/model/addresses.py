@@ -79,15 +79,33 @@ class AddressGaussian:
         }
 
     def guess(self, typical: float) -> Self:
-        return replace(self, sigma=typical, repeat=0.3)
+        return replace(self, sigma=max(typical, 3 * self.resolution), repeat=0.5)  # or the two would merge
 
-# %% ../../nbs/library/model/16_addresses.ipynb #13eb325d
-def resolution_of(events: Events) -> float:
-    """Half the median distance from a place to the nearest other, or 0 if places hardly ever repeat."""
+# %% ../../nbs/library/model/16_addresses.ipynb #8666aaa4
+def _clumps(events: Events, area: float) -> Array | None:
+    """One place for each tight and lasting clump, or None if there is no sign of those."""
+    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
-    places = np.unique(np.column_stack([events.x, events.y]), axis=0)
-    if len(places) >= 0.99 * len(events):
+    points, third = np.column_stack([events.x, events.y])[np.argsort(events.t)], len(events) // 3
+    for d in math.sqrt(area / len(events)) / np.array([30, 10]) if third else ():
+        within, twice = np.asarray(
+            KDTree(points[:third]).count_neighbors(KDTree(points[-third:]), [d, 2 * d])
+        )
+        if within >= 20 and twice < 1.5 * within:
+            tree = KDTree(points)
+            clump = connected_components(tree.sparse_distance_matrix(tree, d, output_type="coo_matrix"))[1]
+            return points[np.unique(clump, return_index=True)[1]]
+    return None
+
+
+def resolution_of(events: Events, area: float) -> float:
+    """Half the median distance from an address to the nearest other, or 0 if the places are not addresses."""
+    from scipy.spatial import KDTree
+
+    distinct = np.unique(np.column_stack([events.x, events.y]), axis=0)
+    places = distinct if len(distinct) < 0.99 * len(events) else _clumps(events, area)
+    if places is None:
         return 0.0
     if len(places) == 1:
         raise InputError("every event is at the same place, so there is no map to draw")

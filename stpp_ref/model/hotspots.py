@@ -309,6 +309,5 @@ class HotspotBackground(ByValue):
             return []
         return [
             f"slow triggering: {late / every:.0%} of the children come after the map's gap of {self.gap:.3g}, so "
-            "they cannot be told from lasting hotspots. Compare with permutation_test. If the places are "
-            "addresses that have been moved at random, give leading_indicators their resolution."
+            "they cannot be told from lasting hotspots. Compare with permutation_test, or try a longer gap."
         ]

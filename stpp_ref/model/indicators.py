@@ -152,7 +152,7 @@ def leading_indicators(
     Its map is made from the events of the window's times. To predict one type only, give the window a `target`.
 
     So that no event is explained by its own children, the map hides the predicted events of the next `gap`, by
-    default a fifth of the window. Where places repeat, no kernel is narrower than `resolution`, by default half
+    default a fifth of the window. Where places repeat, exactly or all but, no kernel is narrower than `resolution`, by default half
     the usual distance between neighbouring addresses, and each has a share `repeat` at the address itself. A
     resolution of 0 gives plain Gaussians. The map's level follows the counts in equal `spans` of time: by default ten
     if those differ by more than chance, and otherwise one. `published` gives the model with none of these changes,
@@ -184,11 +184,13 @@ def leading_indicators(
     hotspots = HotspotBackground(known.t, *bumps, window.start, window.duration, gap, window.target)
     hotspots = replace(hotspots, levels=_levels(known.t[window.contains(known)], window, spans))
     if resolution is None:
-        resolution = resolution_of(known.take(replace(window, target=None).contains(known)))
+        resolution = resolution_of(known.take(replace(window, target=None).contains(known)), window.area)
     if not number("resolution", resolution, low=0, closed=True):
         return replace(model, background=hotspots)
+    # The map starts with most of each kernel at its address. Otherwise the triggering takes on that job at the
+    # first steps, and its own kernel shrinks past recovery.
     return replace(
         model,
-        background=replace(hotspots, repeat=0.3, resolution=resolution, rate=0.05 * scored / window.volume),
-        space=AddressGaussian(spacing / 3, 0.3, resolution),
+        background=replace(hotspots, repeat=0.8, resolution=resolution, rate=0.05 * scored / window.volume),
+        space=AddressGaussian(max(spacing / 3, 3 * resolution), 0.5, resolution),
     )

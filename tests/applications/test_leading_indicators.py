@@ -67,14 +67,12 @@ def test_repeated_addresses_are_not_taken_for_triggering(design):
     assert {name: fit.estimate[name] for name in truth} == pytest.approx(truth, abs=0.12)
 
 
-def test_a_small_jitter_changes_nothing_once_the_resolution_is_given():
+def test_a_small_jitter_changes_nothing():
     rng = np.random.default_rng(2)
     events = DESIGNS["addresses"](rng)[0]
     dx, dy = rng.normal(0, 1e-3, (2, len(events)))
     plain = fitted(events)
-    moved = fitted(
-        events.with_columns(x=events.x + dx, y=events.y + dy), resolution=plain.model.space.resolution
-    )
+    moved = fitted(events.with_columns(x=events.x + dx, y=events.y + dy))
     assert moved.branching_ratio == pytest.approx(plain.branching_ratio, abs=0.01)
 
 

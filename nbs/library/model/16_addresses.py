@@ -108,7 +108,7 @@ class AddressGaussian:
         }
 
     def guess(self, typical: float) -> Self:
-        return replace(self, sigma=typical, repeat=0.3)
+        return replace(self, sigma=max(typical, 3 * self.resolution), repeat=0.5)  # or the two would merge
 
 
 # %% [markdown]
@@ -116,16 +116,39 @@ class AddressGaussian:
 # to the nearest other, so that neighbouring patches just meet. Places count as addresses if more than one
 # event in a hundred repeats one. Fewer repeats than that are left to [the fitter's own
 # guard](../estimation/05_fitting.py).
+#
+# Addresses that have been moved a little at random no longer repeat, but they give themselves away. Count the
+# pairs within a short distance, of one event from the first third of the record and one from the last. On
+# continuous ground, twice the distance holds four times as many. If it holds hardly more, then the events sit
+# in lasting clumps, and we take each clump for an address. We try a thirtieth and a tenth of the even spacing.
 
 
 # %%
 #| export
-def resolution_of(events: Events) -> float:
-    """Half the median distance from a place to the nearest other, or 0 if places hardly ever repeat."""
+def _clumps(events: Events, area: float) -> Array | None:
+    """One place for each tight and lasting clump, or None if there is no sign of those."""
+    from scipy.sparse.csgraph import connected_components
     from scipy.spatial import KDTree
 
-    places = np.unique(np.column_stack([events.x, events.y]), axis=0)
-    if len(places) >= 0.99 * len(events):
+    points, third = np.column_stack([events.x, events.y])[np.argsort(events.t)], len(events) // 3
+    for d in math.sqrt(area / len(events)) / np.array([30, 10]) if third else ():
+        within, twice = np.asarray(
+            KDTree(points[:third]).count_neighbors(KDTree(points[-third:]), [d, 2 * d])
+        )
+        if within >= 20 and twice < 1.5 * within:
+            tree = KDTree(points)
+            clump = connected_components(tree.sparse_distance_matrix(tree, d, output_type="coo_matrix"))[1]
+            return points[np.unique(clump, return_index=True)[1]]
+    return None
+
+
+def resolution_of(events: Events, area: float) -> float:
+    """Half the median distance from an address to the nearest other, or 0 if the places are not addresses."""
+    from scipy.spatial import KDTree
+
+    distinct = np.unique(np.column_stack([events.x, events.y]), axis=0)
+    places = distinct if len(distinct) < 0.99 * len(events) else _clumps(events, area)
+    if places is None:
         return 0.0
     if len(places) == 1:
         raise InputError("every event is at the same place, so there is no map to draw")
@@ -136,7 +159,7 @@ def resolution_of(events: Events) -> float:
 # ## Checking it
 #
 # The kernel should be (1), and its mass should be its integral. On a grid of addresses 100 m apart, the
-# resolution should be 50 m.
+# resolution should be 50 m, even if each event has been moved by a metre.
 
 # %%
 from scipy.integrate import quad
@@ -146,6 +169,8 @@ plain = 0.3 * Gaussian(0.05).density(r) + 0.7 * Gaussian(math.hypot(0.4, 0.05)).
 assert np.allclose(kernel.density(r), plain, rtol=1e-12, atol=0)
 assert np.isclose(quad(lambda r: 2 * np.pi * r * kernel.density(r), 0.02, 0.7)[0], kernel.mass(0.02, 0.7))
 
-x, y = np.random.default_rng(1).uniform(0, 1, (2, 500))
-assert resolution_of(Events(0 * x, x, y)) == 0
-assert np.isclose(resolution_of(Events(0 * x, x.round(1), y.round(1))), 0.05)
+rng = np.random.default_rng(1)
+(t, x, y), (dx, dy) = rng.uniform(0, 1, (3, 500)), rng.normal(0, 0.001, (2, 500))
+assert resolution_of(Events(t, x, y), 1) == 0
+assert np.isclose(resolution_of(Events(t, x.round(1), y.round(1)), 1), 0.05)
+assert np.isclose(resolution_of(Events(t, x.round(1) + dx, y.round(1) + dy), 1), 0.05, rtol=0.05)
