@@ -38,7 +38,10 @@ def city(rng: np.random.Generator, k: list[float], own: float = 0) -> tuple[stpp
     known = {name: value for name, value in truth.parameters.items() if "[" in name}
     if own:  # the homicides' weight then stands in for those hot spots, and has no true value
         del known["background.weight[0]"]
-    new = stpp.simulate(truth, HOMICIDES, history=given, rng=rng)
+    # The simulator takes no homicide as given, so those from the unmarked hot spots pass as a third type.
+    stand_in = replace(truth, productivity=stpp.IndicatorProductivity([*k, k[0]]))
+    history = given.with_columns(type=np.where(given["type"] == 0, 2, 1))
+    new = stpp.simulate(stand_in, HOMICIDES, history=history, rng=rng)
     return stpp.Events.concatenate([given, stpp.Events(new.t, new.x, new.y, type=new["type"])]), known
 
 

@@ -82,7 +82,9 @@ def indicators() -> Callable[[], stpp.Fit]:
         minor.followed_by(stpp.simulate(truth, window, history=minor, rng=RNG)), window, 78_852
     )
     print("truth:", truth.parameters)
-    return lambda: stpp.fit(stpp.leading_indicators(events, window), events, window, method="em", quiet=True)
+    return lambda: stpp.fit(
+        stpp.leading_indicators(events, window, published=True), events, window, method="em", quiet=True
+    )
 
 
 def network() -> Callable[[], stpp.Fit]:

@@ -11,14 +11,14 @@
 #
 # > Predicting rare, serious crimes from common ones, and what happens when police act on the forecast.
 #
-# A city may have a few hundred homicides in a year, which is too few to map well. It has many thousands of
-# assaults, thefts and weapons offences. Which of those say anything about where the next homicide will be,
-# and for how long? The city below is **simulated**, because the Chicago data that come with this book have
-# only one type of event. We turn to Chicago afterwards, to test the forecasts.
+# Serious violence is too rare to map well from its own record. Other crimes are recorded too. Which of them say
+# anything about where the next assault will be, and for how long? We ask this of Houston's offences in 2010, and
+# use a **simulated** city to see whether the method can be trusted.
 #
 # You need [multivariate processes](../1_foundations/05_marks.py), [EM](../2_estimation/02_em.py) and
 # [forecasts](../6_diagnostics/04_forecasts.py). By the end you will be able to fit a model with leading
-# indicators, to compare hotspot forecasts with honest errors, and to say what such a comparison leaves out.
+# indicators, to check its triggering against shuffled times, to compare hotspot forecasts with honest errors,
+# and to say what such a comparison leaves out.
 
 # %% tags=["imports"]
 #| default_exp textbook.leading_indicators
@@ -45,50 +45,56 @@ plot.use_style()
 rng = np.random.default_rng(79)
 
 # %%
-#| fig-cap: A year in a simulated city. The homicides follow the weapons offences more than the thefts.
-#| fig-alt: Three maps. Weapons offences and thefts each have hotspots of their own. The homicides are far fewer, and lie mostly in the hotspots of the weapons offences.
-city, minor = stpp.Window(0, 365, (0, 0, 10, 10)), []
-for code in (1, 2):
-    spots = city.uniform(25, rng)
-    drawn = stpp.KernelDensityBackground(spots.x, spots.y, bandwidth=0.3, scale=0.08).sample(city, rng)
-    minor.append(drawn.with_columns(type=np.full(len(drawn), code)))
-minor, homicides = stpp.Events.concatenate(minor), replace(city, target=0)
-truth = stpp.Hawkes(
-    background=stpp.IndicatorBackground(
-        minor.x, minor.y, minor["type"], weight=[0, 0.15, 0.02], bandwidth=0.3, duration=365
-    ),
-    productivity=stpp.IndicatorProductivity([0.1, 0.12, 0]),
-    time=stpp.Exponential(3.0),
-    space=stpp.Gaussian(0.08),
+#| fig-cap: Violent offences in Houston, in January and February 2010. Assaults and robberies favour the same parts of the city.
+#| fig-alt: Three maps of Houston. Murders and rapes are few. Aggravated assaults and robberies are many, and both are densest in the south-west and near the centre.
+offences, houston = stpp.datasets.houston_offences()
+names = ["murder", "rape", "aggravated assault", "robbery"]
+houston = replace(houston, region=(-25, -20, 23, 20))
+violent = offences.take(offences["type"] < 4)
+inside = violent.take(houston.contains(violent))
+first = np.unique(np.column_stack([inside.t, inside.x, inside.y, inside["type"]]), axis=0, return_index=True)[
+    1
+]
+record = inside.take(np.sort(first))
+winter = record.take(record.t < 59)
+print(
+    f"{len(violent)} violent offences, {len(inside)} in the rectangle, {len(record)} without identical rows"
 )
-crimes = minor.followed_by(stpp.simulate(truth, homicides, history=minor, rng=rng)).sorted()
 
-fig, axes = plt.subplots(1, 3, sharey=True, figsize=(8, 3))
-for code, name in enumerate(["homicide", "weapons", "theft"]):
-    some = crimes.take(crimes["type"] == code)
-    plot.draw_events(some, city, ax=axes[code], size=3).set_title(f"{name}: {len(some)}")
+fig, axes = plt.subplots(1, 3, sharey=True, figsize=(8.5, 2.9))
+for ax, name, codes in zip(axes, ["murder or rape", *names[2:]], [[0, 1], [2], [3]], strict=True):
+    some = winter.take(np.isin(winter["type"], codes))
+    plot.draw_events(some, houston, ax=ax, size=3).set_title(f"{name}: {len(some)}")
 plt.show()
+
+# %% [markdown]
+# Like Mohler (2014), we use only the violent offences. He predicted homicide, but our eight months hold just
+# 157 murders, so we predict aggravated assault. We keep a rectangle round the main part of the city, which leaves
+# out some suburbs and the addresses that were geocoded to other towns. Rows with the same hour, place and type may
+# be one incident, and we count them once. Times are known to the hour, and places to the street block. [The data's
+# page](../../docs/data.md) lists their other flaws.
 
 # %% [markdown]
 # ## The model
 #
 # A **leading indicator** is an event that we do not want to predict, but that helps to predict those we do.
-# In the model of Mohler (2014), every crime $j$, whatever its type $a_j$, says two things about homicide. It
+# In the model of Mohler (2014), every crime $j$, whatever its type $a_j$, says two things about the **target**, the type to be
+# predicted. It
 # marks its place as lastingly dangerous, with a weight $w_{a_j}$. And it raises the risk nearby for a while,
-# by $k_{a_j}$ homicides in all:
+# by $k_{a_j}$ targets in all:
 #
 # $$ \begin{aligned} \lambda(s, t) = {} & \sum_j \frac{w_{a_j}}{T}\, \varphi_\eta(s - s_j) \\ & + \sum_{t_j < t} k_{a_j}\, \frac{e^{-(t - t_j)/\omega}}{\omega}\, \varphi_\sigma(s - s_j). \end{aligned} \tag{1} $$
 #
 # Here $\varphi_b$ is a Gaussian kernel with the bandwidth $b$. The first sum is a map of chronic
 # **hotspots**, the small areas where the rate is always high. It is a kernel density estimate over *all* the
 # crimes, earlier or later. The record has the length $T$, so over that time one crime's kernel accounts for
-# $w_a$ homicides. There is no [declustering](../3_declustering/01_stochastic_declustering.py) to be done,
+# $w_a$ targets. There is no [declustering](../3_declustering/01_stochastic_declustering.py) to be done,
 # because the weights and the bandwidth $\eta$ are ordinary parameters. The second sum describes **near
 # repeats**, such as retaliations.
 #
-# This is the intensity of homicides only. The other crimes are taken as given, like a history. We make one
-# change to the first sum, whose reason we shall see below: it leaves out any kernel that is centred exactly
-# at $s$.
+# This is the intensity of the target only. The other crimes are taken as given, like a history. The first sum
+# leaves out any kernel that is centred exactly at $s$. Otherwise each target would sit under its own kernel, of
+# height $1 / (2\pi\eta^2)$, and the likelihood would grow without limit as $\eta \to 0$.
 
 
 # %%
@@ -109,7 +115,7 @@ def indicator_intensity(
 
 
 # %% [markdown]
-# Take a single weapons offence, with the values that made our city: $w = 0.15$, $\eta = 0.3$ km, $k = 0.12$,
+# Take a single weapons offence as an indicator of homicide, with $w = 0.15$, $\eta = 0.3$ km, $k = 0.12$,
 # $\omega = 3$ days and $\sigma = 0.08$ km. Stand 80 m from it, where $\varphi_\eta = 1.71$ and
 # $\varphi_\sigma = 15.1$ per km². It adds $0.15 \times 1.71 / 365 = 0.0007$ homicides per km² per day all
 # year round. A day after the offence, the time kernel is $e^{-1/3} / 3 = 0.239$, and it adds a further
@@ -125,8 +131,8 @@ print("the day before, the day after, and a month after:", rates.round(4))
 # %% [markdown]
 # ## Fitting
 #
-# The model suits EM. The E step shares each homicide among all the terms of (1), in proportion to their
-# sizes. Suppose that there are $n_a$ crimes of type $a$, that $N_{0a}$ homicides are put down to their
+# The model suits EM. The E step shares each target among all the terms of (1), in proportion to their
+# sizes. Suppose that there are $n_a$ crimes of type $a$, that $N_{0a}$ targets are put down to their
 # kernels in the map, and $N_{1a}$ to their triggering. If no kernel reached beyond the window, each of those
 # crimes would add $w_a + k_a$ to the compensator. The terms of the expected complete-data log-likelihood that
 # hold these two parameters would then be
@@ -139,119 +145,232 @@ print("the day before, the day after, and a month after:", rates.round(4))
 #
 # The scales $\omega$, $\sigma$ and $\eta$ come from the weighted delays and distances, as usual. With
 # `method="em"` the library does the same with the exact integral. Here we use its default optimiser, which
-# reaches the same maximum sooner. The window has `target=0`, which says that only the events of type 0, the
-# homicides, are scored. Types 1 and 2 are weapons offences and thefts. In the table, `background.weight` is
-# $w$ and `productivity.mean` is $k$.
+# reaches the same maximum sooner.
+#
+# ## Breaking it: a crime explained by its own children
+#
+# First we try the method where we know the answer. In each **simulated** city, about 400 minor crimes (type 1)
+# lead to homicides (type 0). Homicides trigger others, with $k_0 = 0.3$, but say nothing more about lasting risk,
+# so $w_0 = 0$. The window has `target=0`, which says that only they are scored.
+
 
 # %%
-fit = stpp.fit(stpp.leading_indicators(crimes, homicides), crimes, homicides, quiet=True)
-errors = stpp.covariance(fit).standard_errors
-pd.DataFrame({"truth": truth.parameters, "estimate": fit.estimate, "standard error": errors}).round(3)
+def simulated_city():
+    spots = city.uniform(15, rng)
+    minor = stpp.KernelDensityBackground(spots.x, spots.y, bandwidth=0.3, scale=0.073).sample(city, rng)
+    minor = minor.with_columns(type=np.ones(len(minor), int))
+    truth = stpp.Hawkes(
+        background=stpp.IndicatorBackground(minor.x, minor.y, minor["type"], [0, 0.3], 0.3, 365),
+        productivity=stpp.IndicatorProductivity([0.3, 0.1]),
+        time=stpp.Exponential(3.0),
+        space=stpp.Gaussian(0.1),
+    )
+    return minor.followed_by(stpp.simulate(truth, homicides, history=minor, rng=rng)).sorted()
+
+
+def fitted(crimes, **options):
+    return stpp.fit(stpp.leading_indicators(crimes, homicides, **options), crimes, homicides, quiet=True)
+
+
+CITIES = 8
+city, homicides = (stpp.Window(0, 365, (0, 0, 10, 10), target=target) for target in (None, 0))
+cities = [simulated_city() for _ in range(CITIES)]
+published = [fitted(crimes, published=True) for crimes in cities]
+print("mean weights:", np.mean([fit.model.background.weight for fit in published], axis=0).round(2))
 
 # %% [markdown]
-# The fit has found that weapons offences matter in both ways, and that thefts have only a small weight in the
-# map, and trigger next to nothing. It also gives weight in the map to other homicides, where the truth is 0.
-# The model is biased that way: its map looks forwards in time as well as back, so a homicide can be explained
-# by its own child. The map's bandwidth is a third too small, which is more than its standard error would
-# suggest.
+# The weights should be 0 and 0.3. The homicides have taken weight that belongs to the indicator. To see why,
+# write $M(s, t)$ for the part of the map that is made of homicides, at a weight of 1. The log-likelihood's slope
+# in $w_0$ is
 #
-# Even so, the truth should not be much less likely than the fit. And the library's intensity should be ours.
+# $$ \frac{\partial \ell}{\partial w_0} = \sum_i \frac{M(s_i, t_i)}{\lambda(s_i, t_i)} - \iint M(s, t)\, ds\, dt. \tag{3} $$
+#
+# A small patch of space and time holds a homicide with probability $\lambda\, ds\, dt$, and then adds
+# $M / \lambda$ to the sum. On average that is $M\, ds\, dt$, so the sum cancels the integral, and the slope at the
+# truth has mean 0. But this takes $M$ to be the same whether or not the homicide happens. The map looks forwards
+# in time, so it holds the kernels of the homicide's *children*, which are there only because it did happen. They
+# raise the sum, and the fit climbs to a larger $w_0$.
+#
+# The cure is to hide them. At the time $t$, leave out the targets from $t$ to $t + G$, where the **gap** $G$ is long
+# beside $\omega$. The rest were gathered over a shorter time, $L(t) = T - \min(G, T - t)$, so divide by that:
+#
+# $$ \mu(s, t) = \sum_{\text{indicators}} \frac{w_{a_j}}{T}\, \varphi_\eta(s - s_j) + \sum_{\substack{\text{targets not} \\ \text{in } [t,\, t + G]}} \frac{w_0}{L(t)}\, \varphi_\eta(s - s_j). \tag{4} $$
+#
+# Earlier targets can stay, since they are history. A crime's own kernel is in the gap, and so needs no rule of its own.
+
 
 # %%
-rows, killed = np.column_stack([crimes.t, crimes.x, crimes.y]), crimes["type"] == 0
-m = fit.model
+#| export
+def map_with_gap(
+    at: Array, crimes: Array, weight: Array, target: Array, eta: float, T: float, G: float
+) -> Array:
+    """Equation (4), at times in [0, T]. `target` marks the crimes of the type to be predicted. Tied crimes are hidden."""
+    lag, r = separations(at, crimes)
+    L = T - np.minimum(G, T - at[:, :1])
+    rate = np.where(target, ((lag > 0) | (lag < -G)) / L, (lag != 0) / T)
+    return rate * np.exp(-(r**2) / (2 * eta**2)) / (2 * np.pi * eta**2) @ weight
+
+
+# %% [markdown]
+# This is what `leading_indicators` does unless told otherwise, with a gap of a fifth of the record. Both of the
+# library's models should equal ours. Then we fit the same cities again.
+
+# %%
+crimes, m = cities[0], published[0].model
+rows, a = np.column_stack([crimes.t, crimes.x, crimes.y]), crimes["type"]
 estimates = m.background.weight, m.productivity.mean, m.background.bandwidth, m.time.scale, m.space.sigma
-ours = indicator_intensity(rows[killed], rows, crimes["type"], 365, *estimates)
-assert np.allclose(ours, stpp.intensity(m, crimes, crimes.take(killed)))
+assert np.allclose(indicator_intensity(rows, rows, a, 365, *estimates), stpp.intensity(m, crimes, crimes))
 
-ratio = 2 * (fit.loglik - stpp.loglik(truth, crimes, homicides))
-print(f"twice the log-likelihood ratio: {ratio:.1f}, for 9 parameters")
-assert fit.converged and stats.chi2.sf(ratio, 9) > 1e-4
-
-# %% [markdown]
-# ## Breaking it: keeping each event's own kernel
-#
-# As the review writes the map, it includes each homicide's own kernel, whose height at that homicide is
-# $1 / (2\pi\eta^2)$. Here is the log-likelihood of a map of the homicides alone, with and without that term.
-# Every weight is 1, so the compensator over the plane is just their number.
+part = stpp.leading_indicators(crimes, homicides, spans=1).background
+ours = map_with_gap(rows, rows, part.weight[a], a == 0, part.bandwidth, 365, 73)
+assert np.allclose(ours, part.intensity(crimes))
 
 # %%
-#| fig-cap: With each event's own kernel the likelihood has no maximum. Leaving it out is a form of cross-validation.
-#| fig-alt: The log-likelihood against the bandwidth. With each event's own kernel it rises without limit as the bandwidth shrinks. Without, it has a clear maximum.
-own, widths = rows[killed], np.geomspace(0.05, 2, 20)
-others = np.array([hotspot_map(own, own, np.ones(len(own)), eta, 365) for eta in widths])
-itself = 1 / (2 * np.pi * widths[:, None] ** 2 * 365)
-kept, left_out = (np.log(mu).sum(axis=1) - len(own) for mu in (others + itself, others))
-
-plt.semilogx(widths, kept, label="own kernel kept")
-plt.semilogx(widths, left_out, label="own kernel left out")
-plt.gca().set(xlabel="bandwidth η (km)", ylabel="log-likelihood", ylim=(left_out.max() - 400, kept[0] + 50))
-plt.legend()
+#| fig-cap: The fitted weights in simulated cities. Hiding the next fifth of the record brings them back to the truth.
+#| fig-alt: The indicator's weight against the homicides' weight. The published model's estimates lie to the right of the truth and below it. Those with a gap lie close to it, many at a homicide weight of exactly 0.
+mended = [fitted(crimes) for crimes in cities]
+before, after = (np.array([fit.model.background.weight for fit in fits]) for fits in (published, mended))
+ax = plt.subplots(figsize=(5, 3.3))[1]
+ax.plot(*np.stack([before, after]).transpose(2, 0, 1), color="0.85", linewidth=0.8)
+ax.plot(*before.T, "s", label="as published")
+ax.plot(*after.T, "o", label="with a gap")
+ax.plot(0, 0.3, "k*", markersize=13, label="truth")
+ax.set(xlabel="weight of a homicide, $w_0$", ylabel="weight of an indicator, $w_1$")
+ax.legend()
 plt.show()
-assert np.argmax(kept) == 0 < np.argmax(left_out)
+assert stats.ttest_rel(before[:, 0], after[:, 0], alternative="greater").pvalue < 0.05
+assert stats.ttest_1samp(after[:, 1], 0.3).pvalue > 1e-4
 
 # %% [markdown]
-# With that term, the likelihood grows without limit as $\eta \to 0$, and the best map is a spike at every
-# homicide. Leaving out every kernel that is centred at the same place also deals with repeated addresses, and
-# it does not change the integral.
+# A weight cannot be negative, so the errors in $w_0$ all fall on one side, and a little bias remains. [A larger
+# study](../../docs/coverage.md#leading-indicators) measures it, and the coverage of the intervals.
 #
-# Even mended, (1) is not quite a conditional intensity, since its map uses crimes that had not yet happened.
-# It is a way to fit weights. The honest test is on a later year.
+# ## Houston
 #
-# ## Daily hotspots in Chicago
+# Real records bring two more ways to mistake a background for triggering, and the library guards against both.
 #
-# Some places are always dangerous, and some have just become so. Does a forecast that uses both facts beat
-# one that uses either? We fit three models to Chicago's shootings of 2022.
+# - **Addresses repeat.** In (1) only the triggering can explain a second crime at the same place, so [its kernel
+#   collapses](../2_estimation/06_a_fit_to_trust.py). Where places repeat, the library makes no kernel narrower
+#   than a `resolution`, half the usual distance between addresses. In the map and in the triggering alike, a fitted
+#   share `repeat` of each kernel stays at that width. A constant `rate` allows for crimes far from any other.
+# - **Crime has seasons.** Triggering builds up from nothing, so it can imitate a rising rate. If the counts in ten
+#   spans of time differ by more than chance, the map's level follows them.
 #
-# - The **full** model is (1), with one type of crime. We hold its triggering kernels at 250 m and a week,
-#   because repeated addresses [pull a free kernel down to a few
-#   metres](../2_estimation/06_a_fit_to_trust.py).
-# - **Fixed hotspots** drops the triggering.
-# - **Near repeats** drops the map. It keeps a constant background, without which the year's first shooting
-#   would be impossible. Its kernels are free, and we start them wide, far from that collapse.
-#
-# To save time, each fit starts near its maximum.
+# We fit January and February. In the table, `background.weight` is $w$ and `productivity.mean` is $k$, for murder,
+# rape, assault and robbery in turn.
 
 # %%
-(old, chicago), (new, _) = (stpp.datasets.chicago_shootings(year) for year in (2022, 2023))
-chicago = replace(chicago, region=chicago.region.simplify(0.02))
-both = old.followed_by(new.with_columns(t=new.t + 365))
-old, both = (events.with_columns(type=np.zeros(len(events), int)) for events in (old, both))
+assaults = replace(houston, end=59, target=2)
+fit = stpp.fit(stpp.leading_indicators(winter, assaults), winter, assaults, quiet=True)
+print(f"resolution {1000 * fit.model.space.resolution:.0f} m", *fit.warnings, sep="\n")
+pd.DataFrame({"estimate": fit.estimate, "standard error": stpp.covariance(fit).standard_errors}).round(3)
 
-full = stpp.leading_indicators(old, chicago).with_parameters({"time.scale": 7.0, "space.sigma": 0.25})
-full = full.with_parameters(
-    {"background.weight[0]": 0.95, "background.bandwidth": 0.43, "productivity.mean[0]": 0.07}
+# %% [markdown]
+# Every type marks its place as dangerous. A robbery counts for about seven tenths of an assault, and the weights of
+# the two rare types are too uncertain to rank. Half of each kernel stays at its address. The triggering is slight:
+# an assault has about 0.05 children, which is two standard errors from none. And they fall kilometres away, within
+# a day, which is hardly what is meant by a near repeat.
+#
+# ## Is it triggering? Shuffle the times
+#
+# Deal the assaults' times out again at random among their places. The map and the rhythm of the city survive, and
+# any link between one crime and the next is destroyed. So whatever triggering a fit then finds is false. We look
+# for near repeats as criminologists mean them, and hold the kernels at a week and 250 m. That also lets the
+# published model be fitted without a collapse.
+
+
+# %%
+def near_repeats(crimes, window, like=None, **options):
+    """A fit with the triggering's kernels held. Given another fit `like` it, only the weights are fitted again."""
+    start = stpp.leading_indicators(crimes, window, **options)
+    start = start.with_parameters(like.estimate if like else {"time.scale": 7.0, "space.sigma": 0.25})
+    held = [name for name in start.bounds if like or not name.startswith("background.")]
+    return stpp.fit(start, crimes, window, fixed=held, quiet=True)
+
+
+def triggered_share(fit):
+    return 1 - np.nanmean(stpp.evaluate(fit.model, fit.events, fit.window).background_probability)
+
+
+def shuffled(crimes, window):
+    t, scored = crimes.t.copy(), window.contains(crimes)
+    t[scored] = rng.permutation(t[scored])
+    return crimes.with_columns(t=t)
+
+
+# %%
+#| fig-cap: The published model puts three assaults in ten down to triggering, whether or not the times are shuffled. The mended one finds next to none in either case.
+#| fig-alt: Two rows of points. For the published model, the real times and the shuffled ones all give a share near 0.3. For the mended model, all give a share near 0.
+SHUFFLES = 6
+controls, held = [shuffled(winter, assaults) for _ in range(SHUFFLES)], {}
+ax = plt.subplots(figsize=(6, 2.2))[1]
+for row, (name, choice) in enumerate([("as published", True), ("mended", False)]):
+    held[name] = near_repeats(winter, assaults, published=choice)
+    real = triggered_share(held[name])
+    false = [triggered_share(near_repeats(each, assaults, held[name], published=choice)) for each in controls]
+    ax.plot(false, [row] * SHUFFLES, "o", color="0.6", alpha=0.6, label=None if row else "shuffled times")
+    ax.plot(real, row, "D", color="C1", label=None if row else "real times")
+    print(f"{name}: {real:.1%} triggered, and {min(false):.1%} to {max(false):.1%} once shuffled")
+ax.set(
+    xlabel="share of the assaults put down to triggering", yticks=[0, 1], yticklabels=held, ylim=(1.6, -0.6)
 )
-mapless = replace(full, background=0.002, productivity=0.99)
-models = {  # where each fit starts, and what it holds
-    "full": (full, ["time", "space"]),
-    "fixed hotspots": (replace(full, productivity=0), ["productivity", "time", "space"]),
-    "near repeats": (mapless.with_parameters({"time.scale": 60.0, "space.sigma": 0.45}), []),
-}
-fits = {name: stpp.fit(start, old, chicago, fixed=held, quiet=True) for name, (start, held) in models.items()}
-for name in ("full", "near repeats"):
-    print(f"{name}:", ", ".join(f"{key} = {value:.3g}" for key, value in fits[name].estimate.items()))
+ax.legend(loc="lower right")
+plt.show()
+assert triggered_share(held["as published"]) > 0.2 and triggered_share(held["mended"]) < 0.02
 
 # %% [markdown]
-# On each morning of 2023, each model ranks the cells of a grid by their risk, and flags the highest. Its
-# **hit rate** is the share of the shootings that fall in flagged cells.
+# Nearly all of the published model's triggering survives the shuffle. It is busy addresses, which that map is not
+# allowed to see. Once the map can see them, under one assault in a hundred is left to near repeats, and shuffled
+# times give about as much. In these two months, the indicators say *where* an assault will be, and hardly *when*.
+#
+# ## Daily hotspots
+#
+# Some places are always dangerous, and some have just become so. Does a forecast that uses both facts beat one
+# that uses either? And do the indicators help? Beside the **full** model, with its kernels held, we fit three others.
+#
+# - **Fixed hotspots** drops the triggering.
+# - **No indicators** is a fixed map of the assaults alone.
+# - **Near repeats** drops the map. It keeps a constant background, without which the first assault would be
+#   impossible, and we fit its time scale.
 
 # %%
-#| fig-cap: The hit rates of three daily forecasts in 2023. The dotted line is what flagging cells at random would catch.
-#| fig-alt: The share of shootings caught, against the share of the city flagged, up to a fifth. The curves of the three models lie close together, and far above the dotted line.
-scores = {name: stpp.score_forecasts(f, 366, 730, events=both, cells=(45, 60)) for name, f in fits.items()}
+full = held["mended"].model
+fixed_map = replace(full, productivity=0, space=stpp.Gaussian(0.01))  # unused, and quick to integrate
+others = [f"background.weight[{code}]" for code in (0, 1, 3)]
+mapless = replace(full, background=0.002).with_parameters({f"productivity.mean[{a}]": 0.3 for a in range(4)})
+rivals = {  # where each fit starts, and what it holds
+    "fixed hotspots": (fixed_map, ["productivity", "time", "space"]),
+    "no indicators": (
+        fixed_map.with_parameters(dict.fromkeys(others, 0)),
+        ["productivity", "time", "space", *others],
+    ),
+    "near repeats": (mapless, ["space"]),
+}
+fits = {"full": held["mended"]}
+fits |= {name: stpp.fit(m, winter, assaults, fixed=fixed, quiet=True) for name, (m, fixed) in rivals.items()}
+print(f"near repeats: a time scale of {fits['near repeats'].estimate['time.scale']:.0f} days")
+assert all(each.converged for each in fits.values())
+
+# %% [markdown]
+# On each morning of the next twelve weeks, which no fit has seen, each model ranks cells of 1 km by their risk, and
+# flags the highest. Its **hit rate** is the share of the assaults that fall in flagged cells.
+
+# %%
+#| fig-cap: The hit rates of four daily forecasts, from March to May. The dotted line is what flagging cells at random would catch.
+#| fig-alt: The share of assaults caught, against the share of the rectangle flagged, up to a fifth. The curves of the four models lie close together, and far above the dotted line.
+scores = {name: stpp.score_forecasts(f, 59, 143, events=record, cells=(48, 40)) for name, f in fits.items()}
 ax = plt.subplots(figsize=(5.5, 3.5))[1]
 for name, score in scores.items():
     score.plot(ax, label=name)
-ax.set(xlim=(0, 0.2), ylim=(0, 0.7))
+ax.set(xlim=(0, 0.2), ylim=(0, 0.8))
 ax.legend()
 plt.show()
 
 # %% [markdown]
-# Are the differences real? All three models are scored on the same days, so we take paired differences, and
-# sum them by week. Fifty-two weeks are near enough to independent for a 95% $t$ interval. We divide by the
-# shootings of an average week, so that each difference is for one shooting. There are three measures: the hit
-# rate at two sizes of flagged area, and the gain in log-likelihood.
+# Are the differences real? All the models are scored on the same days, so we take paired differences, and sum
+# them by week. The weeks are near enough to independent for a 95% $t$ interval. We divide by the assaults of an
+# average week, so that each difference is for one assault. There are three measures: the hit rate at two sizes of
+# flagged area, and the gain in log-likelihood.
 
 # %%
 measures = {
@@ -260,27 +379,29 @@ measures = {
     "gain for each event": lambda score: score.gains,
 }
 total = scores["full"].observed.sum()
+print(f"{total} assaults, where the full model expected {scores['full'].expected.sum():.0f}")
 for measure, daily in measures.items():
     print(f"{measure}: the full model has {daily(scores['full']).sum() / total:.3f}")
-    for rival in ("fixed hotspots", "near repeats"):
-        weekly = (daily(scores["full"]) - daily(scores[rival])).reshape(52, 7).sum(axis=1) * 52 / total
-        low, high = stats.t.interval(0.95, 51, weekly.mean(), stats.sem(weekly))
+    for rival in rivals:
+        weekly = (daily(scores["full"]) - daily(scores[rival])).reshape(12, 7).sum(axis=1) * 12 / total
+        low, high = stats.t.interval(0.95, 11, weekly.mean(), stats.sem(weekly))
         print(f"    less {rival:15} {weekly.mean():+.3f}, from {low:+.3f} to {high:+.3f}")
 assert all(score.hit_rate(0.1) > 0.3 for score in scores.values())
 
 # %% [markdown]
-# The full model beats fixed hotspots in likelihood, and in the top 2% of the city. In the top 10% there is
-# nothing to choose between them. Against near repeats, every interval includes zero. So we do not find what
-# Mohler did, with other data and with indicators, that the full model beats both of its halves.
+# The indicators help: without them the gain falls by 0.15 for each assault, though cells of 1 km are too coarse for
+# the hit rates to show it clearly. The triggering adds 0.003 to the fixed map, which can be measured and is of no use.
+# And near repeats alone do as well as the full model, or a little better in the top 2%. So we do not find what Mohler
+# did, for homicide and with years of data, that the full model beats both of its halves.
 #
-# Our near-repeat model, though, is not what its name says. With its kernels free, it has a memory of two
-# months and a reach of nearly half a kilometre. It is a hotspot map that keeps itself up to date, while the
-# maps of the other two models stay as they were in 2022.
+# Our near-repeat model, though, is not what its name says. With no map to help it, it has chosen a memory of a month
+# and a half. It is a hotspot map that keeps itself up to date, while the other maps stay as they were in February. For
+# the same reason the full model expects too few assaults: it knows nothing of the spring.
 #
 # ## Breaking it: a forecast that makes itself true
 #
 # Our events are not crimes. They are crimes that someone reported or an officer saw, and that were then
-# recorded. Shootings are recorded fairly fully, because the wounded go to hospital. Drug and weapons offences
+# recorded. Serious assaults are recorded more fully than most, because the wounded go to hospital. Drug and weapons offences
 # are largely *found*, by police who were sent to look, so a map of those is in good part a map of patrols.
 # Once a forecast is used, there is a **feedback loop**: patrols go where the model says, they record more
 # there, and the model learns from the records.
@@ -334,10 +455,11 @@ assert ratios[1] > ratios[0] + 0.2
 #
 # - In Mohler's model each type of crime has a weight in a lasting map, and a productivity for near repeats.
 #   Only one type is predicted.
-# - A kernel density that is fitted by likelihood must leave out each event's own kernel.
+# - A map that looks forwards in time explains a crime by its own children, which biases the weights. Hide the
+#   targets of the near future.
+# - Whatever the map cannot explain, such as a busy address, passes for triggering. Shuffled times expose it.
 # - Compare forecasts on later data, by paired differences over blocks of days.
-# - On Chicago's shootings, the full model beats a fixed map, but cannot be told from triggering with a long
-#   memory.
+# - In Houston, other violent crimes improve the map of assaults, and near repeats add next to nothing.
 # - Where recording depends on patrols, a forecast that directs the patrols can create the clustering that it
 #   predicts.
 #
@@ -373,22 +495,28 @@ def indicator_m_step(from_map, from_triggering, a):
 assert check.indicator_m_step(indicator_m_step)
 
 # %% [markdown]
-# **2.** In some city a weapons offence has a smaller $k$ than a homicide has. Which type is the more useful
-# for prediction? For our simulated city, measure what the indicators add by fitting the homicides alone.
+# **2.** Robbers are said to strike several times in a night. Make robbery the target, fit it with its kernels held
+# at a day and 500 m, and compare with shuffled times by `permutation_test`. What does that test keep that a
+# comparison with $k = 0$ would not?
 #
 # <details><summary>Solution</summary>
 #
-# Very likely the weapons offences. What counts is $k_a n_a$, the number of homicides that the type accounts
-# for, and the minor crime is far more common. Our two fits score the same homicides, so the difference in
-# log-likelihood, divided by their number, is a gain for each event. It is about 0.9, so the indicators more
-# than double the intensity at a typical homicide.
+# It keeps the times themselves, and so the daily and weekly rhythm, which wide triggering could imitate. It also
+# keeps the busy addresses. The productivity is about 0.02, and gains about 2 in log-likelihood. Four shuffles cannot
+# give a p-value below 0.2, so raise `replicates` to 199 before you conclude anything.
 #
 # </details>
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-victims = crimes.take(killed)
-alone = stpp.fit(stpp.leading_indicators(victims, city), victims, city, quiet=True)
-print(f"gain for each homicide: {(fit.loglik - alone.loglik) / len(victims):.2f}")
+robbed, robberies = winter.take(winter["type"] == 3), replace(assaults, target=0)
+robbed = robbed.with_columns(type=0 * robbed["type"])
+start = stpp.leading_indicators(robbed, robberies).with_parameters({"time.scale": 1.0, "space.sigma": 0.5})
+spree = stpp.fit(start, robbed, robberies, fixed=["time", "space"], quiet=True)
+print(
+    f"k = {spree.branching_ratio:.3f}",
+    stpp.permutation_test(spree, replicates=4, rng=rng, quiet=True),
+    sep="\n",
+)
 
 # %% [markdown]
 # **3.** In the uniform city, the three patrolled districts hold 12% of the crime. What hit rate would the
@@ -397,8 +525,8 @@ print(f"gain for each homicide: {(fit.loglik - alone.loglik) / len(victims):.2f}
 # <details><summary>Solution</summary>
 #
 # Those districts hold $3 \times 0.8$ of $3 \times 0.8 + 22 \times 0.2$ of the records, which is 35%. That is
-# close to what our real forecasts catch in a tenth of Chicago. It does not show that they are an artefact,
-# since shootings are recorded whoever is watching. It shows that a hit rate cannot tell.
+# not far short of what our real forecasts catch in a tenth of Houston. It does not show that they are an artefact,
+# since most serious assaults are recorded whoever is watching. It shows that a hit rate cannot tell.
 #
 # To break the loop, weight each record by one over its chance of being recorded, or keep a record from a
 # patrolled district with probability $1/4$. Using only the crimes that the public reported is a rough way to
@@ -406,7 +534,7 @@ print(f"gain for each homicide: {(fit.loglik - alone.loglik) / len(victims):.2f}
 #
 # </details>
 #
-# **4.** Suppose that patrols *prevent* half of the shootings where they go. What happens to the hit rate of a
+# **4.** Suppose that patrols *prevent* half of the assaults where they go. What happens to the hit rate of a
 # good forecast that is acted on?
 #
 # <details><summary>Solution</summary>
@@ -420,7 +548,8 @@ print(f"gain for each homicide: {(fit.loglik - alone.loglik) / len(victims):.2f}
 #
 # §4.2 of the review describes the model of Mohler (2014), who fitted it to 78,852 crimes in Chicago. It
 # writes $\alpha$ and $\theta$ for our $w$ and $k$, and scores every crime, as the library does if the window
-# has no `target`. Leaving out an event's own kernel is one of our [corrections](../../docs/corrections.md).
-# [The library's notebook](../library/model/13_indicators.py) makes the map fast enough for a real city, and
-# shows how to start from a city's own table of crimes. Next: [the endemic–epidemic
-# model](08_endemic_epidemic.py).
+# has no `target`. Leaving out an event's own kernel, and the gap, are among our
+# [corrections](../../docs/corrections.md). The library has notebooks on [the
+# model](../library/model/13_indicators.py), which shows how to start from a city's own table of crimes, on [the
+# mended map](../library/model/17_hotspots.py), and on [addresses](../library/model/16_addresses.py). Next: [the
+# endemic–epidemic model](08_endemic_epidemic.py).

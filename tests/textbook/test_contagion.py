@@ -39,6 +39,15 @@ def test_leading_indicators():
     assert ours == pytest.approx(stpp.intensity(model, crimes, crimes))
 
 
+def test_the_map_with_a_gap():
+    crimes, w = typed_events(60, 3), np.array([0.2, 0.5, 0.1])
+    crimes = crimes.with_columns(t=crimes.t.round(1))  # with ties
+    a, at = crimes["type"], rows(crimes)
+    background = stpp.HotspotBackground(crimes.t, crimes.x, crimes.y, a, w, 0.4, 0, 10, 2.05, target=1)
+    ours = leading_indicators.map_with_gap(at, at, w[a], a == 1, 0.4, 10, 2.05)
+    assert ours == pytest.approx(background.intensity(crimes))
+
+
 def test_the_endemic_epidemic_intensity():
     cases = typed_events(80, 2)
     start = stpp.endemic_epidemic(

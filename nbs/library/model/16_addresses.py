@@ -15,13 +15,13 @@
 # then gains without limit by shrinking. Moving each event a little at random is no cure, since the kernel
 # shrinks to the size of the move instead.
 #
-# An address stands for a patch of ground, whose size we call the *resolution* $\rho$. So nothing in the data
-# is sharper than $\varphi_\rho$, the Gaussian with that bandwidth. A share $q$ of the children stay at their
+# An address stands for a patch of ground, whose size we call the *resolution* $\delta$. So nothing in the data
+# is sharper than $\varphi_\delta$, the Gaussian with that bandwidth. A share $q$ of the children stay at their
 # parent's address, and the others first move by a Gaussian step of size $\sigma$:
 #
-# $$ f(r) = q\, \varphi_\rho(r) + (1 - q)\, \varphi_b(r), \qquad b^2 = \sigma^2 + \rho^2. \tag{1} $$
+# $$ f(r) = q\, \varphi_\delta(r) + (1 - q)\, \varphi_b(r), \qquad b^2 = \sigma^2 + \delta^2. \tag{1} $$
 #
-# This is never above $\varphi_\rho(0)$, so the likelihood is bounded. And exact repeats have a parameter of
+# This is never above $\varphi_\delta(0)$, so the likelihood is bounded. And exact repeats have a parameter of
 # their own, so they do not drag $\sigma$ down.
 
 # %% tags=["imports"]
@@ -112,7 +112,7 @@ class AddressGaussian:
 
 
 # %% [markdown]
-# The likelihood cannot choose $\rho$, since it would choose 0. We take half the usual distance from an address
+# The likelihood cannot choose $\delta$, since it would choose 0. We take half the usual distance from an address
 # to the nearest other, so that neighbouring patches just meet. Places count as addresses if more than one
 # event in a hundred repeats one. Fewer repeats than that are left to [the fitter's own
 # guard](../estimation/05_fitting.py).

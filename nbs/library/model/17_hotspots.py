@@ -70,8 +70,8 @@ from stpp_ref.window import Window
 # %% [markdown]
 # ## The clock
 #
-# On the clock, the record runs from $0$ to $T$. With a gap $g$, the divisor $L(t)$ is $T - g$ until the time
-# $T - g$, and from there to the end it is $t$. So the integral of its reciprocal, `elapsed`, is a straight line and
+# On the clock, the record runs from $0$ to $T$. With a gap $G$, the divisor $L(t)$ is $T - G$ until the time
+# $T - G$, and from there to the end it is $t$. So the integral of its reciprocal, `elapsed`, is a straight line and
 # then a logarithm.
 
 
