@@ -243,7 +243,9 @@ assert stats.ttest_1samp(after[:, 1], 0.3).pvalue > 1e-4
 
 # %% [markdown]
 # A weight cannot be negative, so the errors in $w_0$ all fall on one side, and a little bias remains. [A larger
-# study](../../docs/coverage.md#leading-indicators) measures it, and the coverage of the intervals.
+# study](../../docs/coverage.md#leading-indicators) measures it, and the coverage of the intervals. It also shows
+# what a weight is not. If homicides have hot spots that no indicator marks, their own map is needed, and it then
+# does much of the indicators' work too. A weight says what a type adds to the others, and not what it causes.
 #
 # ## Houston
 #
@@ -356,7 +358,7 @@ assert all(each.converged for each in fits.values())
 # flags the highest. Its **hit rate** is the share of the assaults that fall in flagged cells.
 
 # %%
-#| fig-cap: The hit rates of four daily forecasts, from March to May. The dotted line is what flagging cells at random would catch.
+#| fig-cap: The hit rates of four daily forecasts, from March to May. The full model's curve is hidden under that of fixed hotspots. The dotted line is what flagging cells at random would catch.
 #| fig-alt: The share of assaults caught, against the share of the rectangle flagged, up to a fifth. The curves of the four models lie close together, and far above the dotted line.
 scores = {name: stpp.score_forecasts(f, 59, 143, events=record, cells=(48, 40)) for name, f in fits.items()}
 ax = plt.subplots(figsize=(5.5, 3.5))[1]

@@ -236,7 +236,7 @@ class HotspotBackground(ByValue):
         """The map in which each crime's kernel always has this rate. Crimes at one address share a kernel."""
         places, place = np.unique(self.x + 1j * self.y, return_inverse=True)
         shares = [1.0] if self.repeat is None else [1 - self.repeat, self.repeat]
-        widths = [math.hypot(self.bandwidth, self.resolution or 0), self.resolution][: len(shares)]
+        widths = [math.hypot(self.bandwidth, self.resolution or 0), self.resolution or 0][: len(shares)]
         weight, centres = np.outer(shares, np.bincount(place, rates)).ravel(), np.tile(places, len(shares))
         weights = (weight, 1.0) if weight.any() else (1.0, 0.0)
         return KernelDensityBackground(centres.real, centres.imag, np.repeat(widths, len(places)), *weights)
