@@ -15,11 +15,12 @@ from joblib import Parallel, delayed
 
 import stpp_ref as stpp
 from benchmarks.designs import DAYS, DESIGNS, SIDE, Design
+from stpp_ref.applications.findings import CANNOT_TELL
 from stpp_ref.applications.first_fit import first_fit
 from stpp_ref.inference.offspring import offspring
 
 WINDOW = stpp.Window(0, DAYS, (0, 0, SIDE, SIDE))
-CANNOT_TELL = ("not converged", "weak", "long delays", "wide", "moving background", "intervals")
+DOUBTS = ("not converged", "weak", *CANNOT_TELL)
 
 
 def fitted(design: Design, background: str | None, seed: list[int]) -> tuple[stpp.Fit, float]:
@@ -38,7 +39,7 @@ def estimate(design: Design, background: str | None, seed: list[int]) -> list[An
     fit, truth = fitted(design, background, seed)
     errors = stpp.covariance(fit, quiet=True)
     value, low, high = np.array(offspring(fit, errors), dtype=float)
-    warned = any(text.startswith(CANNOT_TELL) for text in (*fit.warnings, *errors.warnings))
+    warned = any(text.startswith(DOUBTS) for text in (*fit.warnings, *errors.warnings))
     return [value - truth, low <= truth <= high or value == truth, warned, time.process_time() - began]
 
 

@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from stpp_ref.model.histograms import GridBackground
     from stpp_ref.model.modulated import ModulatedBackground
     from stpp_ref.model.indicators import IndicatorBackground
+    from stpp_ref.model.hotspots import HotspotBackground
     from stpp_ref.model.endemic import EndemicBackground
     from stpp_ref.model.network import SeasonalBackground
     from stpp_ref.model.cross_fitted import CrossFittedBackground
@@ -74,6 +75,7 @@ if TYPE_CHECKING:
     from stpp_ref.model.histograms import HistogramSpace
     from stpp_ref.model.epidemic_kernels import ShiftedPowerLaw
     from stpp_ref.model.steps import StepSpace
+    from stpp_ref.model.addresses import AddressGaussian
     from stpp_ref.model.marks import GutenbergRichter
     from stpp_ref.model.modulated import Spline, Triangles
     from stpp_ref.model.network import Network

@@ -21,7 +21,7 @@ from ..events import Events
 from .bootstrap import refit
 from .offspring import children_within
 from .replicates import in_parallel
-from ..model.abilities import traits
+from ..model.abilities import MadeOfEvents, can, traits
 from ..model.marks import ConstantProductivity
 from ..runtime import progress, quietly
 from ..several import Several, catalogues
@@ -96,7 +96,10 @@ def _outcome(fit: Fit, job: tuple[Any, np.random.Generator]) -> tuple[float, boo
         rounds = cross_rounds(fit.model, Fitter(events, fit.window, fit.integral), **fit.options)
         return rounds.gain, rounds.settled, children_within(rounds.model, events, fit.window)
     if fit.method in METHODS:
-        again = Fitter(events, fit.window, fit.integral)(fit.model, fit.fixed, start="warm")
+        model = fit.model
+        if can(model.background, MadeOfEvents):  # or each event would see its own kernel, at its old time
+            model = replace(model, background=model.background.redrawn(events))
+        again = Fitter(events, fit.window, fit.integral)(model, fit.fixed, start="warm")
     else:
         again = refit(fit, events, rng)
     children = [

@@ -42,7 +42,7 @@ def test_fit_prints_saves_and_reports_and_text_stays_text(tmp_path, capsys):
     source, page, saved = tmp_path / "a&lt;b $x$.csv", tmp_path / "report.html", tmp_path / "fit.json"
     table = stpp.simulate(SIMPLE, stpp.Window(0, 40, REGIONS["square"]), rng=1).to_frame()[["t", "x", "y"]]
     source.write_text(table.to_csv(index=False) + "<script>alert(1)</script>,1,1\n", encoding="utf-8")
-    assert main(["fit", str(source), "--report", str(page), "--save", str(saved)]) == 0
+    assert main(["fit", str(source), "--report", str(page), "--save", str(saved), "--controls", "3"]) == 0
     assert f"{stpp.load(saved).estimate['space.sigma']:.6g}" in capsys.readouterr().out
     parsed = Tags(before := page.read_text(encoding="utf-8"))
     images = [attributes for tag, attributes in parsed.tags if tag == "img"]
@@ -51,7 +51,15 @@ def test_fit_prints_saves_and_reports_and_text_stays_text(tmp_path, capsys):
     )
     assert "script" not in dict(parsed.tags) and "<script>alert" in parsed.text and source.name in parsed.text
     assert all(
-        words in parsed.text for words in ("95% interval", "Time rescaling", "Voronoi", "Super-thinned")
+        words in parsed.text
+        for words in (
+            "95% interval",
+            "Time rescaling",
+            "Voronoi",
+            "Super-thinned",
+            "Against no triggering",
+            "A map that can move",
+        )
     )
     assert (
         main(["fit", str(source), "--report", str(page)]) == 2 and page.read_text(encoding="utf-8") == before
@@ -81,6 +89,8 @@ def test_a_tiny_or_degenerate_catalogue_gets_an_answer_or_a_plain_refusal(name, 
         "0",
         "--end",
         "50",
+        "--controls",
+        "2",
         "--report",
         str(tmp_path / "report.html"),
         *["--region", "0,0,9,9"] * ("x" in FEW[name]),

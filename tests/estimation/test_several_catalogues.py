@@ -173,7 +173,15 @@ def test_bad_lists_are_refused(events, window, why):
         stpp.fit(MODEL, events, window)
 
 
-TAKE_SEVERAL = {"fit", "loglik", "branching_ratio", "covariance", "profile_interval", "bootstrap"}
+TAKE_SEVERAL = {
+    "fit",
+    "loglik",
+    "branching_ratio",
+    "covariance",
+    "profile_interval",
+    "bootstrap",
+    "permutation_test",
+}
 NEED_ONE = {
     name: function
     for _, name, function in interface.public()

@@ -33,6 +33,10 @@ BACKGROUNDS = [
     stpp.EndemicBackground([REGION], [12], [-1, 3, 7], [0.1], [[[0], [1]]], [0.3], types=2),
     stpp.TypedBackground([0.5, 0.8]),
     stpp.ModulatedBackground(SPLINE),
+    stpp.HotspotBackground([2, 4], [1, 3], [1, 2], [0, 1], [2, 3], 0.9, 0, 6, 1.5, 0, 0.3, 0.4, 0.1, [1, 2]),
+    stpp.CrossFittedBackground(
+        [2.5], [1, 3], [1, 2], [0.5, 1.2], np.arange(8).reshape(2, 2, 2) / 20, 0.02, SPLINE, 0.8
+    ),
 ]
 PRODUCTIVITIES = [
     stpp.ConstantProductivity(0.5),
@@ -62,6 +66,7 @@ SPACES = [
     BY_DELAY,
     stpp.ShiftedPowerLaw(),
     stpp.StepSpace([0, 0.8, 2, 3], [0.4, 0.6]),
+    stpp.AddressGaussian(0.8, 0.3, 0.4),
 ]
 ROLES = {"background": BACKGROUNDS, "productivity": PRODUCTIVITIES, "time": TIMES, "space": SPACES}
 

@@ -37,7 +37,7 @@ from stpp_ref.estimation.result import COLLAPSED, FLAT, RUNNING, Fit, announced,
 from stpp_ref.estimation.starts import neighbour_distances, starting_models
 from stpp_ref.events import Events
 from stpp_ref.likelihood.working import Likelihood
-from stpp_ref.model.abilities import Recursive, WarnsOfStability, can, traits
+from stpp_ref.model.abilities import MadeOfEvents, Recursive, WarnsOfStability, can, traits
 from stpp_ref.model.hawkes import Hawkes, branching_ratio, check_window
 from stpp_ref.model.parts import log_of, marked, with_lag
 from stpp_ref.runtime import progress, quietly
@@ -71,7 +71,8 @@ class Repeats:
 
     def __init__(self, model: Hawkes, likelihood: AnyLikelihood, free: Collection[str]) -> None:
         self.count = 0
-        if traits(model.space).flat_between_edges or not any(name.startswith("space.") for name in free):
+        cannot_shrink = traits(model.space).flat_between_edges or traits(model.space).resolution
+        if cannot_shrink or not any(name.startswith("space.") for name in free):
             return
         terms = [term for term in terms_of(likelihood) if len(term.scored)]
         found = [self._parents_of_repeats(model, term) for term in terms]
@@ -185,10 +186,19 @@ class Attempt(NamedTuple):
 
 # %%
 #| export
+def _limits(model: Hawkes, window: Window) -> dict[str, tuple[float, float]]:
+    """The ranges to which the background holds a search, for those of the model's parameters that have one."""
+    asked = model.background.limits(window.area) if can(model.background, MadeOfEvents) else {}
+    return {name: ends for name, ends in asked.items() if name in model.bounds}
+
+
 def _set_out(start: Hawkes, likelihood: AnyLikelihood, free: list[str]) -> tuple[Coordinates, Surface, Array]:
+    limits, values = _limits(start, likelihood.window), start.parameters
+    if beyond := {n: sum(ends) / 2 for n, ends in limits.items() if n in free and values[n] >= ends[1]}:
+        start = start.with_parameters(beyond)
     exposure = likelihood.compensator(start, gradient=True)[1]
     coordinates = Coordinates(
-        start, free, {name: 1 / e if e > 1e-100 else 1.0 for name, e in exposure.items()}
+        start, free, {name: 1 / e if e > 1e-100 else 1.0 for name, e in exposure.items()}, limits
     )
     z = coordinates.of(start)
     z[coordinates.is_rate & (z < 0.01)] = 0.1  # a rate of 0 has no slope in z, and EM cannot leave it
@@ -347,7 +357,9 @@ class Fitter:
             best, restarted = None if start == "auto" else search(model), False
             if best is None or not (best.is_proper or start == "only"):
                 others = map(search, starting_models(model, events, window, held))
-                first, best = best, _best_attempt(best, others, 1 if start == "warm" else 3)
+                # A search that ends at one of the background's limits has not gone astray.
+                limited = best is not None and not _limits(model, window).keys().isdisjoint(best.running)
+                first, best = best, _best_attempt(best, others, 1 if start == "warm" or limited else 3)
                 restarted = start == "given" and best is not first
             value = exact(best.model, gradient=False).loglik
             if best.outcome != "collapsed" and abs(value - best.path[-1]) > 1e-6:
@@ -362,6 +374,8 @@ class Fitter:
         if best.outcome == "summit":
             notes += long_delays(best.model, events, window, held)
         notes += tied_times(best.model, events, window, held)
+        if can(best.model.background, MadeOfEvents):
+            notes += best.model.background.doubts(best.model, exact.parents)
         return Fit(
             model=best.model, loglik=value, converged=best.outcome == "summit", branching_ratio=ratio,
             warnings=(*_warnings(best, free, ratio, repeats, restarted), *notes), path=tuple(best.path),

@@ -36,7 +36,7 @@ from stpp_ref.events import Events
 from stpp_ref.inference.bootstrap import refit
 from stpp_ref.inference.offspring import children_within
 from stpp_ref.inference.replicates import in_parallel
-from stpp_ref.model.abilities import traits
+from stpp_ref.model.abilities import MadeOfEvents, can, traits
 from stpp_ref.model.marks import ConstantProductivity
 from stpp_ref.runtime import progress, quietly
 from stpp_ref.several import Several, catalogues
@@ -122,7 +122,10 @@ def _outcome(fit: Fit, job: tuple[Any, np.random.Generator]) -> tuple[float, boo
         rounds = cross_rounds(fit.model, Fitter(events, fit.window, fit.integral), **fit.options)
         return rounds.gain, rounds.settled, children_within(rounds.model, events, fit.window)
     if fit.method in METHODS:
-        again = Fitter(events, fit.window, fit.integral)(fit.model, fit.fixed, start="warm")
+        model = fit.model
+        if can(model.background, MadeOfEvents):  # or each event would see its own kernel, at its old time
+            model = replace(model, background=model.background.redrawn(events))
+        again = Fitter(events, fit.window, fit.integral)(model, fit.fixed, start="warm")
     else:
         again = refit(fit, events, rng)
     children = [

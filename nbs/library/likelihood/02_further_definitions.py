@@ -183,6 +183,80 @@ def gap(event: Record, edge: tuple[Any, ...]) -> Any:
     return abs(p - a - (b - a) * min(max(((p - a) / (b - a)).real, 0), 1))
 
 
+# %% [markdown]
+# A cross-fitted background has an ordinary kernel density for each span of time.
+
+
+# %%
+#| export
+def map_of_span(part: Record, k: int) -> Record:
+    terms = [
+        (x, y, weight, width)
+        for width, weights in zip(part["bandwidth"], part["weight"][k], strict=True)
+        for x, y, weight in zip(part["x"], part["y"], weights, strict=True)
+    ]
+    columns = dict(zip(("x", "y", "weight", "bandwidth"), zip(*terms, strict=True), strict=True))
+    return {"kind": "kernel_density", "scale": 1, **columns}
+
+
+def spans(part: Record, start: Any, end: Any) -> list[tuple[int, Any, Any]]:
+    """The number of each span that lies partly between these times, and the ends of that part."""
+    ends = [start, *(min(max(t, start), end) for t in part["breaks"]), end]
+    return [(k, a, b) for k, (a, b) in enumerate(itertools.pairwise(ends)) if a < b]
+
+
+# %% [markdown]
+# The kernel for addresses is two Gaussians. In a map of hotspots, each crime's kernel has a rate that changes
+# with time. We integrate that numerically, between the times at which it jumps or bends.
+
+
+# %%
+#| export
+def address_gaussians(part: Record) -> list[tuple[Any, Record]]:
+    """Each Gaussian, after its share."""
+    widths = part["resolution"], mp.hypot(part["sigma"], part["resolution"])
+    shares = part["repeat"], 1 - part["repeat"]
+    return [(share, {"kind": "gaussian", "sigma": b}) for share, b in zip(shares, widths, strict=True)]
+
+
+def hotspots(part: Record) -> list[tuple[Record, Record]]:
+    """Each crime, and its kernel."""
+    kernel = {"kind": "gaussian", "sigma": part["bandwidth"]}
+    if "repeat" in part:
+        kernel |= {"kind": "address_gaussian", "repeat": part["repeat"], "resolution": part["resolution"]}
+    return [
+        ({name: part[name][j] for name in ("t", "x", "y", "type")}, kernel) for j in range(len(part["t"]))
+    ]
+
+
+def hotspot_clock(part: Record, t: Any) -> tuple[Any, Any]:
+    """The clock's reading at the time t, and its speed."""
+    levels = part.get("levels", [1])
+    width, mean = part["duration"] / len(levels), mp.fsum(levels) / len(levels)
+    span = min(max(int(mp.floor((t - part["start"]) / width)), 0), len(levels) - 1)
+    reading = mp.fsum(levels[:span]) * width + levels[span] * (t - part["start"] - span * width)
+    return reading / mean, levels[span] / mean
+
+
+def hotspot_rate(part: Record, crime: Record, reading: Any) -> Any:
+    """The rate of a crime's kernel, for each unit of the clock."""
+    T, weight, own = part["duration"], part["weight"][int(crime["type"])], hotspot_clock(part, crime["t"])[0]
+    if (
+        part.get("target", crime["type"]) == crime["type"]
+        and -(mp.eps**0.8) <= reading / T <= 1 + mp.eps**0.8
+    ):
+        return 0 if reading <= own <= reading + part["gap"] else weight / (T - min(part["gap"], T - reading))
+    return 0 if own == reading else weight / T
+
+
+def hotspot_total(part: Record, crime: Record, first: Any, last: Any) -> Any:
+    """The integral of that between two readings."""
+    T, own = part["duration"], hotspot_clock(part, crime["t"])[0]
+    breaks = (0, T - part["gap"], T, own - part["gap"], own)
+    cuts = sorted({first, last, *(each for each in breaks if first < each < last)})
+    return mp.quad(lambda reading: hotspot_rate(part, crime, reading), cuts, method="gauss-legendre")
+
+
 # %%
 tilted = {
     "kind": "triangles",

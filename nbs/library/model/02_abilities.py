@@ -51,6 +51,7 @@ class Traits(NamedTuple):
     edges: Array | None = None  # the delays or distances at which it jumps
     flat_between_edges: bool = False  # it is constant from each edge up to the next, and 0 beyond the last
     cutoff: float | None = None  # the delay or distance at which it stops
+    resolution: float | None = None  # the width below which no parameter can shrink it
     lag_breaks: Array | None = None  # the delays at which a space kernel changes
 
     # Of a productivity
@@ -161,6 +162,19 @@ class HasNodes(Protocol):
     """A factor that is interpolated between nodes, which a fit may have put at its events."""
 
     def has_nodes_on(self, events: Events, /) -> bool: ...
+
+
+class MadeOfEvents(Protocol):
+    """A background that holds the times and places of the events that it is fitted to."""
+
+    def redrawn(self, events: Events, /) -> Any:
+        """The same background, made of these events."""
+
+    def limits(self, area: float, /) -> dict[str, tuple[float, float]]:
+        """By full name, the ranges within which a fit can tell the model's parts apart in a region of this area."""
+
+    def doubts(self, model: Any, events: Events, /) -> list[str]:
+        """Warnings, if it cannot be told from this model's triggering."""
 
 
 class Averages(Protocol):
