@@ -1,4 +1,4 @@
-"""The bias and coverage of `stpp-ref fit` at its defaults, and the size of its control, on catalogues with a known truth.
+"""The bias and coverage of `stpp-ref fit` at its defaults, and the size of its control, where the truth is known.
 
 python -m benchmarks.background [bias] [null] [size] [--catalogues 100] [--only TEXT] [--background NAME]
 """
@@ -92,7 +92,8 @@ def main() -> None:
             )
             print(
                 f"{name:28} {centre}, covers {covered.mean():4.0%}, says it cannot tell {warned.mean():4.0%}, "
-                f"misses in silence {np.mean(covered + warned == 0):3.0%}, failed {np.isnan(error).sum()}, {seconds.mean():.2f} s",
+                f"misses in silence {np.mean(covered + warned == 0):3.0%}, "
+                f"failed {np.isnan(error).sum()}, {seconds.mean():.2f} s",
                 flush=True,
             )
 

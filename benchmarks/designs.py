@@ -1,6 +1,6 @@
 """Catalogues with a known productivity, on backgrounds that could be mistaken for triggering.
 
-They are simulated here, with no code of the package's. Each has a few hundred events in 100 days, on a square of side 10.
+They are simulated here, with no code of the package's. Each lasts 100 days, on a square of side 10.
 """
 
 from collections.abc import Callable

@@ -110,8 +110,8 @@ class Attempt(NamedTuple):
         """Whether there is no reason to try another start."""
         return self.outcome in ("summit", "out of steps") and not self.running and not self.level
 
-# %% ../../nbs/library/estimation/05_fitting.ipynb #16af49b5
-def _limits(model: Hawkes, window: Window) -> dict[str, tuple[float, float]]:
+# %% ../../nbs/library/estimation/05_fitting.ipynb #5fb8ef92
+def _limits(model: Hawkes, window: Window | Several) -> dict[str, tuple[float, float]]:
     """The ranges to which the background holds a search, for those of the model's parameters that have one."""
     asked = model.background.limits(window.area) if can(model.background, MadeOfEvents) else {}
     return {name: ends for name, ends in asked.items() if name in model.bounds}

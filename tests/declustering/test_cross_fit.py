@@ -56,12 +56,10 @@ def test_the_background_agrees_with_its_definition():
         [0.5, 2.0, 2.1, 5.0, 8.0], [1, 2, 3, 0.5, 1], [1, 0.5, 1, 2, 1.2]
     )  # two are on the breaks
     window = stpp.Window(0.2, 9, shapely.Polygon([(0, 0), (5, 0), (0, 4)]))
-    ours, theirs = (
-        how(replace(MODEL, background=part), events, window)
-        for how in (stpp.evaluate, stpp.evaluate_by_definition)
-    )
-    assert ours.loglik == pytest.approx(theirs.loglik, rel=1e-10)
-    assert ours.intensity == pytest.approx(theirs.intensity, rel=1e-10)
+    case = stpp.Case(replace(MODEL, background=part), events, window)
+    ours, theirs = stpp.evaluate(case.model, events, window), stpp.evaluate_by_definition(case)
+    assert ours.loglik == pytest.approx(float(theirs["loglik"]), rel=1e-10)
+    assert ours.intensity == pytest.approx(np.array(theirs["intensity"], dtype=float), rel=1e-10)
 
 
 def test_no_map_holds_an_event_of_its_own_span(fit):

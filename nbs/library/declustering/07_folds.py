@@ -126,7 +126,7 @@ class Folds:
             )
         widths = ladder(events, window) if bandwidth is None else np.array([bandwidth])
         apart = abs(np.arange(len(self.breaks) + 1)[:, None] - np.arange(len(self.breaks)))
-        rungs = [(r, 1.0 * (apart > 0)) for r in range(len(widths))]
+        rungs: list[tuple[int, Array]] = [(r, 1.0 * (apart > 0)) for r in range(len(widths))]
         for fading in FADING if moving else ():
             rungs += [
                 (r, (apart > 0) * np.exp(-apart / (fading * spans))) for r in range(min(len(widths), 6))
@@ -137,7 +137,7 @@ class Folds:
         self.kept = apart[:, self.span] > 0
         self._zones = zones(events.x, events.y, 100)
         self._blocks: dict[int, list[tuple[Array, Array, Array]]] = {}
-        self.live = np.ones(len(rungs), dtype=bool)
+        self.live: Array = np.ones(len(rungs), dtype=bool)
         self.draw(np.ones((len(rungs), 2, 1, 1)))
 
     def _kernels(self, r: int) -> Iterator[tuple[Array, Array, Array]]:
@@ -158,7 +158,7 @@ class Folds:
         n, folds = len(self.events), len(self.kept)
         self.weight, self.totals = weight * self.kept, np.ones((len(self.live), 2, folds))
         self.maps = np.full(self.weight.shape, self.floor / self.area)
-        for r in np.flatnonzero(self.live):
+        for r in np.flatnonzero(self.live).tolist():
             if n <= 2500 and r not in self._blocks:
                 self._blocks[r] = list(self._kernels(r))
             weights = self.weight[r].reshape(2 * folds, n)
@@ -181,7 +181,7 @@ class Folds:
 
     def keep_rungs(self, shares: Array) -> None:
         """Draw no more maps at the rungs that have no share."""
-        self.live = shares[1:].reshape(-1, 2).any(axis=1)
+        self.live = shares[1::2] + shares[2::2] > 0
 
     def background(self, shares: Array, level: Spline) -> CrossFittedBackground:
         """The mixture of the maps with these shares, as a part. Its scale is 1."""

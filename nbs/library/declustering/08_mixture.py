@@ -53,7 +53,9 @@ class Level:
             np.linspace(window.start, window.end, max(knots, 2)),
         )
         hats = np.eye(knots) if knots > 1 else np.ones((1, 2))
-        self.values = 0.99 * hats / np.trapezoid(hats, self.knots)[:, None] + 0.01 / window.duration
+        self.values = (
+            0.99 * hats / np.reshape(np.trapezoid(hats, self.knots), (-1, 1)) + 0.01 / window.duration
+        )
         self.table = np.column_stack([np.interp(t, self.knots, row) for row in self.values])
 
     def spline(self, counts: Array) -> Spline:

@@ -210,8 +210,8 @@ class Rounds:
     def choose_level(self, afresh: bool = False) -> None:
         """Take the number of knots that is worth its price."""
         found: list[tuple[float, Level, Mixture, Hawkes, Array, float]] = []
-        for self.level in self.levels[::-1] if afresh else self.levels:
-            self.mixture = best_mixture(self.g, self.maps, self.level.table, self.mixture)
+        for level in self.levels[::-1] if afresh else self.levels:
+            self.level, self.mixture = level, best_mixture(self.g, self.maps, level.table, self.mixture)
             if afresh:
                 self.climb()
             found.append((self.value, self.level, self.mixture, self.model, self.g, self.children))

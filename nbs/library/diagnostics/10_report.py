@@ -124,7 +124,7 @@ def _events(fit: Fit, unit: str, time_unit: str, dates: Dates) -> str:
             ax.legend()
         ax.set(xlabel=f"time ({plot.literal(time_unit)})" if time_unit else "time", ylabel="events so far")
         if dates is not None:
-            ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+            ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
             ax.set(xlabel="date")
 
     if fit.window.region is None:
