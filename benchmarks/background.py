@@ -27,11 +27,10 @@ def fitted(design: Design, background: str | None, seed: list[int]) -> tuple[stp
     """The command's fit of one catalogue, and the true mean children of the events in it."""
     columns = design.simulate(np.random.default_rng(seed))
     truth = design.offspring(columns.get("magnitude", 0 * columns["t"]) - 3).mean()
+    events, window = stpp.Events(**columns), WINDOW.during(design.start, DAYS)
     if not design.placed:
-        return first_fit(
-            stpp.Events(columns["t"]), replace(WINDOW, region=None), background=background
-        ), truth
-    return first_fit(stpp.Events(**columns), WINDOW, background=background), truth
+        events, window = stpp.Events(events.t), replace(window, region=None)
+    return first_fit(events, window, background=background), truth
 
 
 def estimate(design: Design, background: str | None, seed: list[int]) -> list[Any]:

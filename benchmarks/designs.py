@@ -71,6 +71,7 @@ class Design:
     children: str = "anywhere"  # or at the "nearest" address, or at their "parent's"
     step: float = 0.0  # times are rounded down to this
     omori: float = 0.0  # if not 0, the model is ETAS with this p, and sigma is the power law's d
+    start: float = 0.0  # the events before this are history
     placed: bool = True  # or else only the times are given to the fit
 
     def null(self) -> "Design":
@@ -133,6 +134,7 @@ DESIGNS = {
     "whole days": Design(m=0.4, step=1.0),
     "whole days, quick": Design(m=0.4, step=1.0, delay=0.3),
     "days and addresses": Design(times=wave, m=0.3, step=1.0, addresses=300, children="nearest", sigma=0.3),
+    "half is history": Design(hot_spots, events=600, delay=1.0, start=50.0),
     "large": Design(delay=5.0, sigma=0.3, events=1200),
     "large, hot spots": Design(hot_spots, m=0.3, events=1200),
     "times alone": Design(flat, delay=0.2, sigma=0.0, placed=False),

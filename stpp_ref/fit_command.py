@@ -35,7 +35,8 @@ def add_fit_flags(parser: argparse.ArgumentParser) -> None:
     flag(
         "--background",
         choices=BACKGROUNDS,
-        help="cross-fitted (the default, given 30 events) is a map times a changing level; steady holds the level; "
+        help="cross-fitted (the default, given 30 events) is a map times a changing level; steady (the default "
+        "with magnitudes) holds the level; "
         "moving lets the map change too; map is stochastic declustering",
     )
     flag(

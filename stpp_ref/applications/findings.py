@@ -116,7 +116,7 @@ class Findings:
             yield f"{text}. The background accounts for {np.nanmean(fit.background_probability):.0%} of the events."
         kinds = [kind for kind in CANNOT_TELL if any(text.startswith(f"{kind}:") for text in self.warnings)]
         if kinds:
-            yield f"These data cannot firmly tell triggering from the background: see the warning{'s' * (len(kinds) > 1)} on {' and '.join(kinds)}."
+            yield f"These data may not tell triggering from the background as well as that: see the warning{'s' * (len(kinds) > 1)} on {' and '.join(kinds)}."
         elif fit.method == CROSS_FITTED and fit.model.space is None and children.estimate:
             yield "With no places, a quick change in the background cannot be told from triggering."
 

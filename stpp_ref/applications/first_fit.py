@@ -67,7 +67,13 @@ def first_fit(
     ).with_parameters(fixed or {})
     if not background:
         is_small = window.contains(events).sum() < 30 and bandwidth is None
-        background = "constant" if is_small or "background.rate" in (fixed or {}) else "cross-fitted"
+        background = (
+            "constant"
+            if is_small or "background.rate" in (fixed or {})
+            else "steady"
+            if quakes
+            else "cross-fitted"
+        )
     with warnings.catch_warnings(
         action="ignore", category=FitWarning
     ):  # the fit keeps them, and the bars stay on

@@ -71,7 +71,7 @@ def test_the_published_estimator_warns_of_its_intervals(tmp_path, capsys):
     record = found(capsys, *written(tmp_path), "--controls", 0, "--background", "map")
     assert (
         any(text.startswith("intervals:") for text in record["warnings"])
-        and "cannot firmly" in record["summary"][-1]
+        and "may not tell" in record["summary"][-1]
     )
 
 

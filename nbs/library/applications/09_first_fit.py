@@ -42,6 +42,8 @@ from stpp_ref.window import Window
 # A catalogue with magnitudes is taken for earthquakes, and gets ETAS. Any other gets the exponential and the
 # Gaussian. The background is [cross-fitted](../declustering/11_cross_fitting.py), because a constant one would pass off every lasting hot
 # spot and every wave as contagion. That needs some events to smooth, so below 30 it is constant.
+#
+# For earthquakes its level is steady. One that may change takes the place of Omori's law after a large shock, as [the measurements](../../../docs/background.md) show.
 
 # %%
 #| export
@@ -83,7 +85,13 @@ def first_fit(
     ).with_parameters(fixed or {})
     if not background:
         is_small = window.contains(events).sum() < 30 and bandwidth is None
-        background = "constant" if is_small or "background.rate" in (fixed or {}) else "cross-fitted"
+        background = (
+            "constant"
+            if is_small or "background.rate" in (fixed or {})
+            else "steady"
+            if quakes
+            else "cross-fitted"
+        )
     with warnings.catch_warnings(
         action="ignore", category=FitWarning
     ):  # the fit keeps them, and the bars stay on

@@ -62,6 +62,8 @@ from stpp_ref.window import Window
 # count would be shorter than a family in a burst. We take the mean of the two clocks, so that no span has more than twice its
 # share of either the time or the events.
 #
+# History events carry kernels too, and those from before the window belong to the first span. Otherwise the triggering would use them as a map.
+#
 # The ladder halves from a quarter of the region's side down to the spacing of the closest events. `zones` cuts the events into
 # compact groups, by halving along the wider axis.
 
@@ -112,19 +114,29 @@ FADING = (0.04, 0.15)  # how quickly the rungs of a moving map forget, as shares
 
 
 class Folds:
-    """The maps of equation (1) for the scored `events`, in any order. `table` holds each event's own, the flat one first."""
+    """The maps of equation (1), from the `scored` events in any order and then from some `history`.
+
+    `table` holds each scored event's own maps, with the flat one first.
+    """
 
     def __init__(
-        self, events: Events, window: Window, spans: int, bandwidth: float | None, moving: bool
+        self,
+        scored: Events,
+        history: Events,
+        window: Window,
+        spans: int,
+        bandwidth: float | None,
+        moving: bool,
     ) -> None:
-        self.events, self.area, self.floor = events, window.area, 1 / (len(events) + 1)
-        self.breaks = span_breaks(events.t, window, spans)
+        self.events = events = scored.followed_by(history)
+        self.count, self.area, self.floor = len(scored), window.area, 1 / (len(scored) + 1)
+        self.breaks = span_breaks(scored.t, window, spans)
         self.span = np.searchsorted(self.breaks, events.t)
-        if len(np.unique(self.span)) < 3:
+        if len(np.unique(self.span[: self.count])) < 3:
             raise InputError(
                 "cross-fitting needs events in at least three spans of time. Are they all at one time?"
             )
-        widths = ladder(events, window) if bandwidth is None else np.array([bandwidth])
+        widths = ladder(scored, window) if bandwidth is None else np.array([bandwidth])
         apart = abs(np.arange(len(self.breaks) + 1)[:, None] - np.arange(len(self.breaks)))
         rungs: list[tuple[int, Array]] = [(r, 1.0 * (apart > 0)) for r in range(len(widths))]
         for fading in FADING if moving else ():
@@ -171,7 +183,7 @@ class Folds:
             self.maps[r] += (1 - self.floor) * heights.reshape(2, folds, n)
             self.totals[r] = np.diagonal(totals.reshape(2, folds, folds), axis1=1, axis2=2)
         own = self.maps[:, :, self.span, np.arange(n)] * self.live[:, None, None]
-        self.table = np.column_stack([np.full(n, 1 / self.area), own.reshape(-1, n).T])
+        self.table = np.column_stack([np.full(n, 1 / self.area), own.reshape(-1, n).T])[: self.count]
 
     def redraw(self, shares: Array, level: Array, triggered: Array) -> None:
         """Equations (2) and (3), from the shares π, and ν and g at each event."""
@@ -211,7 +223,10 @@ events = window.uniform(400, rng)
 
 
 def mapped(events):
-    folds, shares = Folds(events, window, 10, bandwidth=0.5, moving=True), np.full(7, 1 / 7)
+    folds, shares = (
+        Folds(events, Events([], [], []), window, 10, bandwidth=0.5, moving=True),
+        np.full(7, 1 / 7),
+    )
     for _ in range(3):
         folds.redraw(shares, np.full(400, 2.0), np.full(400, 0.02))
     return folds.table @ shares, folds.background(shares, Spline([0, 100], [1, 1]))

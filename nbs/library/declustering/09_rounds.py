@@ -102,6 +102,24 @@ def central_part(events: Events, window: Window, count: int) -> tuple[Events, Wi
 
 
 # %% [markdown]
+# ## History
+#
+# Events from before the window, or from just beyond the region, say something about the map. Those that are far off, in either way, do not.
+
+
+# %%
+#| export
+def nearby_history(parents: Events, window: Window) -> Events:
+    """The history events that are to carry kernels, in order of time."""
+    reach, (xmin, ymin, xmax, ymax) = math.sqrt(window.area) / 4, window.region.bounds
+    near = np.hypot(parents.x - parents.x.clip(xmin, xmax), parents.y - parents.y.clip(ymin, ymax)) < reach
+    alike = True if window.target is None else parents.numeric("type") == window.target
+    return parents.take(
+        near & alike & ~window.contains(parents) & (parents.t > window.start - 5 * window.duration)
+    )
+
+
+# %% [markdown]
 # ## The rounds
 #
 # The triggered intensity comes from the ordinary pass over pairs, under a constant background that is far below the real one. So any kernels will
@@ -138,9 +156,10 @@ class Rounds:
         window, n = likelihood.window, len(likelihood.rows)
         given = np.sort(likelihood.rows)  # an order that shuffling the times does not change, for the cache
         self.order, self.scored = np.argsort(likelihood.rows), likelihood.events.take(given)
-        self.folds = (
-            None if window.region is None else Folds(self.scored, window, spans, bandwidth, change == "map")
-        )
+        self.folds, self.history = None, self.scored.take(slice(0))
+        if window.region is not None:
+            self.history = nearby_history(likelihood.parents, window)
+            self.folds = Folds(self.scored, self.history, window, spans, bandwidth, change == "map")
         counts = [k for k in KNOTS if k == 1 or (change != "none" and 8 * k <= n)]
         self.levels = [Level(self.scored.t, window, k) for k in counts]
         self.level, self.g, self.children = self.levels[0], np.zeros(n), 0.0
@@ -158,25 +177,21 @@ class Rounds:
         """The log-likelihood, less the price of the knots."""
         return self.mixture.value - self.children - PRICE * self.level.count
 
+    def _pass(self, model: Hawkes, at: Events, gradient: bool) -> tuple[Array, dict[str, Array]]:
+        least = 1e-4 / self.likelihood.window.volume
+        found = one_pass(
+            replace(model, background=ConstantBackground(least)), at, self.likelihood.parents, gradient
+        )
+        total = np.exp(found.log_intensity)
+        return np.maximum(total - least, 0), {name: total * score for name, score in found.scores.items()}
+
     def triggering(
         self, model: Hawkes, gradient: bool
     ) -> tuple[Array, float, dict[str, Array], dict[str, float]]:
         """The triggered intensity at each event, its integral, and the derivatives of both."""
-        least = 1e-4 / self.likelihood.window.volume
-        at = one_pass(
-            replace(model, background=ConstantBackground(least)),
-            self.likelihood.scored,
-            self.likelihood.parents,
-            gradient,
-        )
-        total = np.exp(at.log_intensity)[self.order]
-        children, slopes = self.likelihood.compensator(model, gradient)
-        return (
-            np.maximum(total - least, 0),
-            children,
-            {n: total * s[self.order] for n, s in at.scores.items()},
-            slopes,
-        )
+        g, by_g = self._pass(model, self.likelihood.scored, gradient)
+        children, by_children = self.likelihood.compensator(model, gradient)
+        return g[self.order], children, {name: slope[self.order] for name, slope in by_g.items()}, by_children
 
     def profile(self, model: Hawkes) -> tuple[float, dict[str, float]]:
         """The likelihood at the best shares and level, less the penalty on long delays, and its gradient."""
@@ -221,7 +236,17 @@ class Rounds:
 
     def redraw(self) -> None:
         if self.folds is not None:
-            self.folds.redraw(self.mixture.shares, self.level.table @ self.mixture.counts, self.g)
+            g = self.g
+            if len(self.history):
+                more = (
+                    self._pass(self.model, self.history, False)[0]
+                    if self.path
+                    else np.zeros(len(self.history))
+                )
+                g = np.r_[g, more]
+            self.folds.redraw(
+                self.mixture.shares, self.level.spline(self.mixture.counts).at(self.folds.events), g
+            )
             self.mixture = best_mixture(self.g, self.maps, self.level.table, self.mixture)
 
     def start(self) -> Hawkes:
