@@ -59,6 +59,17 @@ def seasons(n: int, rng: Generator) -> Array:
     return t[1.8 * rng.random(4 * n) < 1 + 0.8 * np.sin(8 * np.pi * t / DAYS)][:n]
 
 
+def nights(n: int, rng: Generator) -> Array:
+    """Most events come within a few hours of midnight."""
+    return np.floor(steady(n, rng)) + rng.vonmises(0, 1.5, n) / (2 * np.pi) % 1
+
+
+def weekdays(n: int, rng: Generator) -> Array:
+    """Two days in seven have a fifth of the others' rate."""
+    t = steady(3 * n, rng)
+    return t[(t % 7 < 5) | (rng.random(3 * n) < 0.2)][:n]
+
+
 @dataclass(frozen=True)
 class Design:
     places: Places = smooth
@@ -124,6 +135,8 @@ DESIGNS = {
     "wave": Design(times=wave, m=0.4),
     "wave on hot spots": Design(hot_spots, wave, m=0.4),
     "seasons": Design(times=seasons, m=0.4),
+    "nights": Design(times=nights, m=0.3),
+    "weekdays": Design(times=weekdays, m=0.3, step=1.0),
     "tight": Design(delay=0.1, sigma=0.03),
     "loose": Design(delay=5.0, sigma=0.8),
     "strong": Design(m=0.8, events=400),

@@ -60,7 +60,8 @@ def time_cells(t: Array) -> Array:
     if np.diff(days).min() > 0.95 and 0 < abs(days - days.round()).max() < 0.042:  # the clocks have changed
         return np.ones(len(t))
     step = _lattice_step(distinct)
-    cells = np.full(len(t), step if 1000 * step > np.ptp(t) / len(t) else 0.0)  # a finer one changes nothing
+    matters = 100 * step > np.ptp(t) / len(t) or len(distinct) < 0.95 * len(t)
+    cells = np.full(len(t), step if matters else 0.0)
     for unit in (1 / 24, 1.0):
         if (on := _heap(t, unit, step)).any():
             cells[on], step = unit, unit

@@ -16,7 +16,8 @@ import shapely
 
 from ..checks import Array, InputError
 from .folds import Folds
-from .mixture import Level, Mixture, best_mixture
+from .level import Level, find_cycles
+from .mixture import Mixture, best_mixture
 from ..estimation.mle import Coordinates, Point, climb, survey
 from ..estimation.starts import candidate_models
 from ..events import Events
@@ -117,8 +118,12 @@ class Rounds:
 
     @property
     def value(self) -> float:
-        """The log-likelihood, less the price of the knots."""
-        return self.mixture.value - self.children - PRICE * self.level.count
+        """The log-likelihood, less the price of the level."""
+        return (
+            self.mixture.value
+            - self.children
+            - PRICE * (self.level.count + 2 * sum(map(len, self.level.cycles.values())))
+        )
 
     def _pass(self, model: Hawkes, at: Events, gradient: bool) -> tuple[Array, dict[str, Array]]:
         least = 1e-4 / self.likelihood.window.volume
@@ -166,9 +171,17 @@ class Rounds:
             self.curvature = climb(surface, point, lambda z, value: False, tolerance=2e-3, steps=60).curvature
 
     def choose_level(self, afresh: bool = False) -> None:
-        """Take the number of knots that is worth its price."""
+        """Take the number of knots that is worth its price, and any cycles that they leave."""
+        weight = 1 - self.g / self.mixture.intensity
+        self._choose_among(self.levels, afresh and not self.level.cycles)
+        if self.options[2] != "none":
+            t, window = self.scored.t, self.likelihood.window
+            if cycles := find_cycles(t, weight, self.level.spline(self.mixture.counts), window):
+                self._choose_among([Level(t, window, each.count, cycles) for each in self.levels], afresh)
+
+    def _choose_among(self, levels: list[Level], afresh: bool) -> None:
         found: list[tuple[float, Level, Mixture, Hawkes, Array, float]] = []
-        for level in self.levels[::-1] if afresh else self.levels:
+        for level in levels[::-1] if afresh else levels:
             self.level, self.mixture = level, best_mixture(self.g, self.maps, level.table, self.mixture)
             if afresh:
                 self.climb()

@@ -16,29 +16,29 @@ from ..events import Events
 from ..likelihood.working import Likelihood, one_pass
 from ..model.hawkes import Hawkes
 from ..model.modulated import Spline
+from ..window import Window
 
 # %% ../../nbs/library/inference/13_nuisance.ipynb #67647a6a
 ALLOWANCE = (1 + 0.6**2) ** 0.5
 
 
-def _directions(level: Spline, scored: Events, mapped: bool) -> Array:
-    """The functions ψ at each event."""
-    knots = level.knots if np.ptp(level.values) else level.knots[:0]
-    columns = [
-        np.interp(scored.t, knots, hat) / level.at(scored) * level.values.mean() for hat in np.eye(len(knots))
-    ]
+def _directions(level: Spline, count: int, scored: Events, window: Window) -> Array:
+    """The functions ψ at each event. The level's trend has `count` knots."""
+    knots, mapped = np.linspace(window.start, window.end, count), window.region is not None
+    trend = level.at(scored) if len(level.knots) == count + 1 else np.ones(len(scored))  # it has no cycles
+    columns = [np.interp(scored.t, knots, hat) * trend.mean() / trend for hat in np.eye(count) if count > 1]
     for rows in zones(scored.x, scored.y, max(8, len(scored) // 200)) if mapped else ():
         columns.append(np.bincount(rows, minlength=len(scored)))
     return np.reshape(columns, (-1, len(scored))).T
 
 
-def lost_information(likelihood: Likelihood, model: Hawkes, sizes: Mapping[str, float]) -> Array:
+def lost_information(likelihood: Likelihood, model: Hawkes, sizes: Mapping[str, float], knots: int) -> Array:
     """Equation (1) for a cross-fitted model, with each parameter in `sizes` measured in units of its size."""
     scored = likelihood.scored
     at = one_pass(model, scored, likelihood.parents, gradient=True)
     xi = np.reshape([at.scores[name] * size for name, size in sizes.items()], (-1, len(scored))).T
     psi, rho = (
-        _directions(model.parts["background"].factor, scored, model.space is not None),
+        _directions(model.parts["background"].factor, knots, scored, likelihood.window),
         at.background_probability,
     )
     if not (psi.size and xi.size and rho.any()):

@@ -166,6 +166,13 @@ def test_where_the_data_cannot_tell_the_fit_says_so(design, kind):
     assert kind in kinds_of_warning(stpp.cross_fit(MODEL, drawn(design, 1), WINDOW, quiet=True))
 
 
+@pytest.mark.parametrize("name, period", [("nights", 1), ("weekdays", 7)])
+def test_a_cycle_of_the_calendar_is_not_taken_for_triggering(name, period):
+    fit = stpp.cross_fit(MODEL, drawn(DESIGNS[name].null(), 1), WINDOW, quiet=True)
+    assert f"harmonics of a cycle of {period}" in fit.findings and fit.findings["gain over no triggering"] < 8
+    assert stpp.time_rescaling(fit).end == pytest.approx(len(fit.events), rel=1e-4)
+
+
 def test_a_map_that_moves_follows_a_drift():
     still, moving = (
         stpp.cross_fit(MODEL, drawn("drifting", 1), WINDOW, change=how, quiet=True)

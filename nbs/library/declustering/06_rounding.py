@@ -51,6 +51,8 @@ from stpp_ref.window import Window
 # - Some are **heaped** on whole units, as when an unknown time of day is entered as midnight, or on twenty-fourths, as when
 #   it is given to the hour. A heap must hold a twentieth of the events, and five times what the finer lattice would put there.
 #
+# A lattice is ignored if its step is below a hundredth of the mean gap, and makes few ties.
+#
 # A time is taken for the start of its cell, as a date is. If it is really the middle or the end, all the events move alike, and no delay changes.
 
 
@@ -100,7 +102,8 @@ def time_cells(t: Array) -> Array:
     if np.diff(days).min() > 0.95 and 0 < abs(days - days.round()).max() < 0.042:  # the clocks have changed
         return np.ones(len(t))
     step = _lattice_step(distinct)
-    cells = np.full(len(t), step if 1000 * step > np.ptp(t) / len(t) else 0.0)  # a finer one changes nothing
+    matters = 100 * step > np.ptp(t) / len(t) or len(distinct) < 0.95 * len(t)
+    cells = np.full(len(t), step if matters else 0.0)
     for unit in (1 / 24, 1.0):
         if (on := _heap(t, unit, step)).any():
             cells[on], step = unit, unit

@@ -11,7 +11,7 @@
 #
 # > Maximising the likelihood over a background that is a level times a mixture of maps.
 #
-# Hold the triggered intensity $g_i$ at each event, and [the maps](07_folds.py), whose values there are $U_{ir}$. Let the level be a sum of
+# Hold the triggered intensity $g_i$ at each event, and [the maps](07_folds.py), whose values there are $U_{ir}$. Let [the level](12_level.py) be a sum of
 # fixed functions of time, with values $H_{ia}$ and integral 1 each. What is left of the log-likelihood is
 #
 # $$ \sum_i \log\big[ g_i + (H \nu)_i\, (U \pi)_i \big] - \sum_a \nu_a \sum_r \pi_r. \tag{1} $$
@@ -29,49 +29,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stpp_ref.checks import Array
-from stpp_ref.model.modulated import Spline
+
+# %% tags=["imports"]
+from stpp_ref.declustering.level import Level
 from stpp_ref.window import Window
-
-# %% [markdown]
-# ## The level
-#
-# The level joins evenly spaced knots by straight lines, so its functions are hats. One knot means a constant. A hundredth of each hat is
-# flat, so that the level is never 0.
-#
-# Beyond the window nothing is known. The value at the last knot rests on few events, so a forecast gets the mean of the last tenth of the window.
-
-
-# %%
-#| export
-class Level:
-    """The hats of so many `knots` on a window, and their `table` at the times `t`."""
-
-    def __init__(self, t: Array, window: Window, knots: int) -> None:
-        self.window, self.count, self.knots = (
-            window,
-            knots,
-            np.linspace(window.start, window.end, max(knots, 2)),
-        )
-        hats = np.eye(knots) if knots > 1 else np.ones((1, 2))
-        self.values = (
-            0.99 * hats / np.reshape(np.trapezoid(hats, self.knots), (-1, 1)) + 0.01 / window.duration
-        )
-        self.table = np.column_stack([np.interp(t, self.knots, row) for row in self.values])
-
-    def spline(self, counts: Array) -> Spline:
-        """The level that has this many events under each hat."""
-        end, tenth, within = (
-            self.window.end,
-            self.window.duration / 10,
-            Spline(self.knots, counts @ self.values),
-        )
-        if self.count == 1:
-            return within
-        return Spline(
-            np.r_[self.knots, end + tenth / 1000],
-            np.r_[within.values, within.integral(end - tenth, end) / tenth],
-        )
-
 
 # %% [markdown]
 # ## A step

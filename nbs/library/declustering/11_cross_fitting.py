@@ -49,7 +49,7 @@ from stpp_ref.window import Window
 
 # %%
 #| export
-CROSS_FITTED, GAIN = "cross-fitted", "gain over no triggering"
+CROSS_FITTED, GAIN, KNOTS = "cross-fitted", "gain over no triggering", "knots of the level"
 
 
 def _last_fit(fitter: Fitter, rounds: Rounds) -> tuple[Fit, bool]:
@@ -195,7 +195,8 @@ def cross_fit(
 ) -> Fit:
     """Fit the triggering of `model`, on a background that is drawn, for each of some `spans` of time, from the others.
 
-    The background is a level that changes with time, times a map. With `change="none"` the level is constant, and with
+    The background is a level that changes with time, times a map. The level has a trend, and any cycle of 1, 7 or
+    365.25 units that the events show. With `change="none"` the level is constant, and with
     "map" the map can move as well. With no places there is only the level. The likelihood chooses the map's bandwidths,
     unless one `bandwidth` is given. The model's background is not used, nor its values unless they are `fixed`.
 
@@ -227,7 +228,8 @@ def cross_fit(
         method=CROSS_FITTED,
         options=options,
         path=(*rounds.path, result.loglik),
-        findings={GAIN: rounds.gain},
+        findings={GAIN: rounds.gain, KNOTS: float(rounds.level.count)}
+        | {f"harmonics of a cycle of {period:g}": float(len(c)) for period, c in rounds.level.cycles.items()},
     )
     notes = [text for text in result.warnings if not text.startswith("long delays")] + spread.notes
     if not rounds.settled:

@@ -30,7 +30,7 @@ from scipy.special import chdtrc, ndtri
 from stpp_ref.estimation.result import check_fits
 from stpp_ref.likelihood.joint import AnyLikelihood, likelihood_of, terms_of
 from stpp_ref.checks import Array, InputError, number, one_of
-from stpp_ref.declustering.cross_fitting import CROSS_FITTED
+from stpp_ref.declustering.cross_fitting import CROSS_FITTED, KNOTS
 from stpp_ref.estimation.mle import LEVEL
 from stpp_ref.inference.nuisance import ALLOWANCE, lost_information
 from stpp_ref.estimation.result import NONPARAMETRIC, Fit, announced, seen_events
@@ -244,7 +244,9 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
         missing |= dict.fromkeys(sizes, "the information is not finite")
         return announced(Covariance(model, method, (), np.empty((0, 0)), missing, seen_events(fit)), quiet)
     if fit.method == CROSS_FITTED:
-        each += [-lost_information(term, model, sizes) for term in terms_of(likelihood)]
+        each += [
+            -lost_information(term, model, sizes, int(fit.findings[KNOTS])) for term in terms_of(likelihood)
+        ]
     strength, axes = np.linalg.eigh(np.sum(each, axis=0))
     firm = strength >= LEVEL
     known = np.linalg.norm(axes[:, ~firm], axis=1) < 1e-3
