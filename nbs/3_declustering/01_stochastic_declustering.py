@@ -394,6 +394,7 @@ assert ratios[0] < ratios[1] < ratios[2]
 # are no cure, since they are narrowest just where the families are. Five neighbours, which is the library's
 # default, loses nearly half of $m$ here. Nor can the likelihood choose, for it grows without limit as the
 # bandwidth shrinks. Report the result for several bandwidths, or [choose one by prediction](03_flp.py).
+# [Cross-fitting](04_cross_fitting.py) removes the cause, by drawing the map without the events that it is to explain.
 #
 # ## Summary
 #

@@ -389,4 +389,4 @@ for seed in range(4):
 # Adelfio (2011), and the algorithm to Adelfio and Chiodi (2015). The review does not say how the partial
 # backgrounds are normalised, so (3) is [our choice](../../docs/corrections.md). [The library's
 # notebook](../library/declustering/03_flp.py) computes the score without a table of pairs, in any polygon.
-# Next: [simulation by thinning](../4_simulation/01_thinning.py).
+# Next: [cross-fitting](04_cross_fitting.py).

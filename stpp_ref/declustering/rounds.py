@@ -244,7 +244,7 @@ class Rounds:
         self.coordinates = Coordinates(
             self.model, self.free, {name: 1 / e if e > 1e-100 else 1.0 for name, e in exposure.items()}
         )
-        before, self.settled = math.inf, False
+        before, self.gain, self.settled = math.inf, 0.0, False
         with progress("Cross-fitting", unit="rounds") as bar:
             for done in range(max_rounds):
                 if done:
@@ -253,16 +253,16 @@ class Rounds:
                     self.choose_level(afresh=self.folds is None)
                 self.climb()
                 self.path.append(self.mixture.value - self.children)
+                self.gain = max(self.gain, self.value - without)
                 bar.update()
                 if (
                     self.folds is not None and done == 2 and len(self.g) > 2500
                 ):  # drop the rungs that are of no use
                     self.folds.keep_rungs(self.mixture.shares)
-                if done >= 2 and abs(self.children - before) < 0.03 * math.sqrt(len(self.g)):
+                if done >= 2 and abs(self.children - before) < max(0.03, done / 150) * math.sqrt(len(self.g)):
                     self.settled = True
                     break
                 before = self.children
-        self.gain = self.value - without
         return self
 
     def fitted(self) -> Hawkes:

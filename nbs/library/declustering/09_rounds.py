@@ -16,7 +16,8 @@
 # 2. Take the best of the automatic starts on that background.
 # 3. Maximise the likelihood over the triggering. At every step the shares and the level are at their best, which makes this a *profile*
 #    likelihood.
-# 4. Draw the maps again, and go back to step 3, until the share of triggered events stops changing.
+# 4. Draw the maps again, and go back to step 3, until the expected number of children stops changing. Its standard error is about $\sqrt{n}$, and we ask for 3% of
+#    that, or up to 20% if the rounds go on.
 
 # %% tags=["imports"]
 #| default_exp declustering.rounds
@@ -130,6 +131,9 @@ def nearby_history(parents: Events, window: Window) -> Events:
 # The level is fitted to the same events as it explains, so its knots must be paid for. Each costs 2 in log-likelihood. That is twice Akaike's price,
 # because a level that follows chance bursts takes children from the triggering. With no places to tell the two apart, the triggering is fitted
 # afresh for each number of knots.
+#
+# Drawing the maps again maximises nothing, and where there is little triggering it can lower the likelihood. So the **gain** over the model with no triggering is
+# the most that any round reached.
 
 
 # %%
@@ -301,7 +305,7 @@ class Rounds:
         self.coordinates = Coordinates(
             self.model, self.free, {name: 1 / e if e > 1e-100 else 1.0 for name, e in exposure.items()}
         )
-        before, self.settled = math.inf, False
+        before, self.gain, self.settled = math.inf, 0.0, False
         with progress("Cross-fitting", unit="rounds") as bar:
             for done in range(max_rounds):
                 if done:
@@ -310,16 +314,16 @@ class Rounds:
                     self.choose_level(afresh=self.folds is None)
                 self.climb()
                 self.path.append(self.mixture.value - self.children)
+                self.gain = max(self.gain, self.value - without)
                 bar.update()
                 if (
                     self.folds is not None and done == 2 and len(self.g) > 2500
                 ):  # drop the rungs that are of no use
                     self.folds.keep_rungs(self.mixture.shares)
-                if done >= 2 and abs(self.children - before) < 0.03 * math.sqrt(len(self.g)):
+                if done >= 2 and abs(self.children - before) < max(0.03, done / 150) * math.sqrt(len(self.g)):
                     self.settled = True
                     break
                 before = self.children
-        self.gain = self.value - without
         return self
 
     def fitted(self) -> Hawkes:

@@ -178,3 +178,29 @@ def _folded(at: Array, lag: Array, rho: Array, b: float) -> Array:
 )
 def smooth_delays(at: Array, lag: Array, rho: Array, n: int, b: float) -> Array:
     return _folded(at, lag, rho, b) / n
+
+
+# %% [markdown]
+# ## Cross-fitting
+#
+# The reference averages over the parent's time by the midpoint rule.
+
+
+# %%
+#| export
+@exercise(
+    [{"omega": 2.0, "length": 5.0}, {"omega": 3.0, "length": 1.0}],
+    {
+        "That is for a parent at the span's start. Average over its time.": lambda omega, length: math.exp(
+            -length / omega
+        ),
+        "That is for a parent in the span's middle. Average over its time.": lambda omega, length: math.exp(
+            -length / omega / 2
+        ),
+        "That is the probability that the child stays in the span.": lambda omega, length: (
+            1 + omega / length * math.expm1(-length / omega)
+        ),
+    },
+)
+def leak(omega: float, length: float) -> float:
+    return float(np.exp(-(np.arange(5000) + 0.5) * length / 5000 / omega).mean())
