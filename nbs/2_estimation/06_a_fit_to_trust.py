@@ -309,7 +309,7 @@ plt.show()
 # The test says only that times and places are not independent. A neighbourhood that had a bad month for some
 # other reason would have the same effect. So our answer for now is a small short-range effect, of a size that
 # a flaw in the background could easily mimic, where the first fit had claimed that contagion explained four
-# shootings in five.
+# shootings in five. [Cross-fitting](../3_declustering/04_cross_fitting.py) takes up the question again, with a better background.
 #
 # ## Summary
 #

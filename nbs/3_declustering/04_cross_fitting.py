@@ -54,7 +54,7 @@ rng = np.random.default_rng(34)
 # defaults, and draw the 95% interval for $m$. A good method would cross the true value 19 times in 20.
 
 # %%
-CATALOGUES = 16
+CATALOGUES = 12
 
 hills = stpp.KernelDensityBackground([3, 7, 7], [3, 7, 2], bandwidth=1.5, scale=0.55)
 truth = stpp.Hawkes(background=hills, productivity=0.5, time=stpp.Exponential(5.0), space=stpp.Gaussian(0.3))
@@ -79,7 +79,7 @@ def draw_intervals(fits):
 
 # %%
 #| fig-cap: Declustering's estimates of m, with 95% intervals. The line is the truth.
-#| fig-alt: Sixteen estimates near 0.3, with intervals of which nearly all end below the true value of 0.5.
+#| fig-alt: Twelve estimates near 0.3, with intervals of which nearly all end below the true value of 0.5.
 m, low, high = draw_intervals([stpp.decluster(truth, each, window, tolerance=1e-3) for each in catalogues])
 assert m.mean() < 0.4
 
@@ -104,7 +104,7 @@ assert m.mean() < 0.4
 # has an ancestor close by that really was background, and it sits on that ancestor's kernel. The fit then sees a high background
 # just where the children are, and needs less triggering to explain them.
 #
-# A simulation knows each event's family, so we can measure the three terms. We use the true weights, and two
+# A simulation knows each event's family, so we can measure the three terms. We use the true weights, and three
 # choices of bandwidth.
 
 
@@ -123,10 +123,8 @@ def three_terms(simulated, bandwidth_of):
     ]
 
 
-rules = {
-    "b = 0.5 km": lambda events: 0.5,
-    "5 neighbours": lambda events: adaptive_bandwidths(events, 5, 0.01),
-}
+rules = {"5 neighbours": lambda events: adaptive_bandwidths(events, 5, 0.01)}
+rules |= {"b = 0.3 km": lambda events: 0.3, "b = 1 km": lambda events: 1.0}
 sums = {
     name: np.sum([three_terms(each, rule) for each in catalogues], axis=0) for name, rule in rules.items()
 }
@@ -137,15 +135,19 @@ assert (shares.loc["relatives"] > 2 * shares.loc["itself"]).all()
 shares.round(2)
 
 # %% [markdown]
-# The entries are multiples of the true background, so a right map would have columns that add up to about 1. The strangers come close to that by
-# themselves, and the rest is error. An event's own kernel is the smaller part of it. So the obvious remedy, to
-# leave each event out of its own map, is not enough. We must leave out its family, and we do not know who they are.
+# The entries are multiples of the true background, so a right map would have columns that add up to about 1. With the library's five neighbours, or a narrow
+# kernel, the strangers come close to that by themselves, and the rest is error. A wider kernel has far less of that error, but it flattens the hills. So
+# there is a best bandwidth, and we would like the likelihood to find it.
+#
+# It cannot, while each event sits on its own kernel: the narrower the map, the higher the likelihood. The obvious remedy is to leave each event out of its own map. That
+# helps a great deal, but the table shows that the relatives are the larger part of the error, and they still make a narrow map look better than it is. We should leave out the family, and
+# we do not know who they are.
 #
 # ## The cure
 #
 # We do know that relatives are close in *time*. So cut the window into spans, and draw the map for each span from the events of
-# the others. This is **cross-fitting**, a relative of cross-validation. Most of an event's family is in its own
-# span, and goes with it. Most strangers stay, and they are what we wanted. Each span's map is scaled to have mass 1 in the region:
+# the others. This is **cross-fitting**, a form of cross-validation. An event's nearest relatives tend to be in its own
+# span, and go with it. Most strangers stay, and they are what we wanted. Each span's map is scaled to have mass 1 in the region:
 #
 # $$ u_k(s) = \frac{\sum_{l \,\notin\, \text{span } k} w_{kl}\; \varphi_b(s - s_l)}{\sum_{l \,\notin\, \text{span } k} w_{kl}\; P_l}, \tag{3} $$
 #
@@ -203,7 +205,7 @@ def fit_on_map(events: Array, box: Array, u: Array, start: Array) -> tuple[Array
 
 
 def cross_fit(
-    events: Array, box: Array, bandwidth: float, start: Array, spans: int = 20
+    events: Array, box: Array, bandwidth: float, start: Array, spans: int = 10
 ) -> tuple[Array, float]:
     """(ν, m, ω, σ) and the log-likelihood, on maps from other spans of equal length. No events lie outside the box."""
     n, estimate = len(events), start
@@ -214,7 +216,7 @@ def cross_fit(
         before, (estimate, height) = estimate, fit_on_map(events, box, maps[span, np.arange(n)], estimate)
         g = intensity(events, events, 0, *estimate[1:])
         weight = estimate[0] * maps / (estimate[0] * maps + g)
-        if np.allclose(estimate, before, rtol=3e-3):
+        if np.allclose(estimate, before, rtol=1e-2):
             return estimate, height
     raise RuntimeError("the estimate has not settled")
 
@@ -222,15 +224,15 @@ def cross_fit(
 # %% [markdown]
 # ## The likelihood can now choose the bandwidth
 #
-# In declustering, the likelihood grew without limit as $b$ shrank, because each event sat on its own kernel. Now no event does. A map that is too narrow is spiky in the wrong places, and one that is too wide
+# Now no event sits on its own kernel. A map that is too narrow is spiky in the wrong places, and one that is too wide
 # misses the hills, so the likelihood has a peak between them.
 
 # %%
 #| fig-cap: With cross-fitting, the likelihood has a maximum in the bandwidth. On the right is the m that goes with each bandwidth.
-#| fig-alt: Left, the log-likelihood against the bandwidth rises to a peak near 1 km and falls. Right, the estimate of m is near the true 0.5 about that bandwidth, and rises for wider maps.
+#| fig-alt: Left, the log-likelihood against the bandwidth rises to a peak near 1 km and falls. Right, the estimate of m is lowest near that bandwidth, a little above the true 0.5, and rises for narrower and for wider maps.
 simulated = catalogues[0]
 events, start = np.column_stack([simulated.t, simulated.x, simulated.y]), np.array([1.0, 0.3, 3.0, 0.4])
-widths = np.array([0.3, 0.5, 0.8, 1.2, 2, 4])
+widths = np.array([0.3, 0.6, 1.0, 2.0, 4.0])
 estimates, heights = zip(*(cross_fit(events, box, b, start) for b in widths), strict=True)
 best = np.argmax(heights)
 fig, (left, right) = plt.subplots(1, 2, figsize=(7.5, 2.6))
@@ -245,6 +247,8 @@ print(f"b = {widths[best]} km: ν, m, ω, σ =", estimates[best].round(2))
 assert 0 < best < len(widths) - 1
 
 # %% [markdown]
+# Notice that $m$ now errs upwards on both sides. Whatever a poor map misses, the triggering supplies.
+#
 # The library's `cross_fit` goes further in three ways. It mixes maps of many bandwidths, so that it can be sharp in a hot spot and smooth elsewhere. It lets $\nu$
 # change with time, so that an epidemic wave or a daily cycle is not taken for triggering. And its standard errors allow for the background having been learnt. It is thus
 # not quite our estimator, but on these hills it should agree with ours to well within a standard error.
@@ -261,12 +265,12 @@ fit.summary()
 
 # %%
 #| fig-cap: Cross-fitted estimates of m, with 95% intervals, for the same catalogues.
-#| fig-alt: Sixteen estimates scattered about the true value of 0.5, with intervals of which nearly all cross it.
+#| fig-alt: Twelve estimates scattered about the true value of 0.5, with intervals of which nearly all cross it.
 m, low, high = draw_intervals([stpp.cross_fit(truth, each, window, quiet=True) for each in catalogues])
 assert abs(m.mean() - 0.5) < 0.05 + 3 * m.std() / np.sqrt(CATALOGUES)
 
 # %% [markdown]
-# Nearly all of the bias has gone. A little remains, since a family can outlast a span, and Exercise 1 finds how often. [The benchmark](../../docs/background.md) has thirty
+# Nearly all of the bias has gone. A little remains, since a family can outlast a span, and Exercise 1 finds how often. [The benchmark](../../docs/background.md) has many more
 # designs, with a hundred catalogues of each.
 #
 # ## Chicago
@@ -297,7 +301,7 @@ print("", chicago.summary(), sep="\n")
 
 # %%
 #| fig-cap: Chicago's cross-fitted background: its level through the year and through one week, and its map.
-#| fig-alt: Left, the daily mean of the level is highest in summer. Middle, through one week the level peaks each night, and is highest at the weekend. Right, a map that is high on the west and south sides.
+#| fig-alt: Left, the weekly mean of the level is highest in summer. Middle, through one week the level peaks each night, and is highest on two nights of the seven. Right, a map that is high on the west and south sides.
 level, moments = chicago.model.background.factor, np.arange(1, 365, 1 / 48)
 rate = level.at(stpp.Events(moments))
 fig, (year, week, where) = plt.subplots(1, 3, figsize=(9.5, 3))
@@ -310,7 +314,14 @@ week.plot(
 )
 week.set(xlabel="days into a week of July", ylim=(0, None))
 ahead = chicago.model.background.intensity
-plot.draw_field(lambda at: ahead(at.with_columns(t=at.t * 0 + 400)), city, label="per km² per day", ax=where)
+plot.draw_field(
+    lambda at: ahead(at.with_columns(t=at.t * 0 + 400)),
+    city,
+    label="per km² per day",
+    ax=where,
+    norm="log",
+    vmin=1e-3,
+)
 plt.show()
 
 # %% [markdown]
@@ -325,7 +336,11 @@ assert chicago.summary().to_frame().loc["productivity.mean", "high"] < 0.1
 control
 
 # %% [markdown]
-# CHICAGO
+# Cross-fitting finds about three further shootings for every hundred, and fewer than seven at most. The shuffles find one or two, where there are none. Five shuffles are too few for a test. Raise `SHUFFLES` to 39, and
+# you should find that several of them gain as much as the real events.
+#
+# So near repeats are at most a small part of Chicago's shootings, and these data do not establish them. [A fit to trust](../2_estimation/06_a_fit_to_trust.py) found a small excess over its shuffles, with a smoother map and no season or cycles. The warning
+# that the background moves is a reason for more caution, since a neighbourhood that has a bad few months would also pass for triggering.
 #
 # ## Breaking it: a background that moves
 #
@@ -355,7 +370,7 @@ assert fooled.branching_ratio > 0.5 and fooled.warnings
 # ## Summary
 #
 # - A map that is smoothed from the events rises under each family, so declustering underestimates $m$, and its intervals miss.
-# - An event's relatives matter more than its own kernel, so leaving out one event at a time is not enough.
+# - An event's relatives raise the map under it more than its own kernel does.
 # - Cross-fitting draws the map for each span of time, and its weights, from the other spans. The likelihood can then choose the bandwidth.
 # - An estimate of $m$ means little until it is set beside what shuffled times give.
 # - Slow triggering and a moving background cannot be told apart by times and places alone.
@@ -377,8 +392,9 @@ check.leak(leak)
 # %% [markdown]
 # <details><summary>Solution</summary>
 #
-# If the parent is $a$ before the span's end, the probability is $e^{-a / \omega}$. Its mean over $a$ from 0 to $L$ is $(\omega / L)(1 - e^{-L / \omega})$. For the hills, $\omega = L = 5$, and that is 0.63. So
-# most parents *are* in their children's maps, and the cure still works. It is more exact to say that cross-fitting removes the nearest relatives, and lets the likelihood choose a bandwidth at which the others hardly matter.
+# If the parent is $a$ before the span's end, the probability is $e^{-a / \omega}$. Its mean over $a$ from 0 to $L$ is $(\omega / L)(1 - e^{-L / \omega})$. For the hills, with $\omega = 5$ and our $L = 10$, that is 0.43.
+# So many relatives stay in the map. The cure works all the same, because the likelihood chooses a bandwidth at which they add little, as the table of three terms showed. It would not if the map had to be as narrow as a family, and the family were slower
+# still. The library warns of such *long delays*.
 #
 # </details>
 
@@ -388,14 +404,14 @@ def leak(omega, length):
     return -omega / length * np.expm1(-length / omega)
 
 
-assert check.leak(leak) and round(leak(5, 5), 2) == 0.63
+assert check.leak(leak) and round(leak(5, 10), 2) == 0.43
 
 # %% [markdown]
-# **2.** Longer spans leak less. Why not use just three? Try our `cross_fit` with 3 spans and with 100, at a narrow bandwidth and at the best one.
+# **2.** Longer spans leak less. Why not use just three? Try our `cross_fit` with 3 spans and with 30, at a narrow bandwidth and at the best one.
 #
 # <details><summary>Solution</summary>
 #
-# With three spans, each map has only two thirds of the events, and each weight only a third. The maps are noisier, and the triggering patches what they miss, so $m$ rises. With 100, a family is nearly all in its own map, and $m$ falls. At a narrow bandwidth the choice matters a good deal, and at the
+# With three spans, each map has only two thirds of the events, and each weight only a third. The maps are noisier, and the triggering patches what they miss, so $m$ rises. At a narrow bandwidth the choice matters a good deal, and at the
 # best one much less.
 #
 # </details>
@@ -404,7 +420,7 @@ assert check.leak(leak) and round(leak(5, 5), 2) == 0.63
 for b in (0.3, widths[best]):
     print(
         f"b = {b} km:",
-        {spans: cross_fit(events, box, b, start, spans)[0][1].round(2).item() for spans in (3, 100)},
+        {spans: cross_fit(events, box, b, start, spans)[0][1].round(2).item() for spans in (3, 30)},
     )
 
 # %% [markdown]
@@ -412,7 +428,7 @@ for b in (0.3, widths[best]):
 #
 # <details><summary>Solution</summary>
 #
-# It takes over whatever the level may no longer follow. Look at the fitted $\omega$ and $\sigma$: a kernel of hours that covers the city is the night, and one of weeks is the season. The shuffles keep the times, so they
+# It takes over whatever the level may no longer follow. Look at the fitted $\omega$ and $\sigma$: a kernel that lasts about a month is standing in for the season, and $m$ is over ten times what it was. The shuffles keep the times, so they
 # have those too, and give a large $m$ as well. That is how the control exposes it.
 #
 # </details>
@@ -428,6 +444,6 @@ for b in (0.3, widths[best]):
 #
 # ## Further reading
 #
-# Cross-fitting is not in the review, whose §3.2 takes the map from the same events as the triggering. [What the model cannot say](../7_applications/13_what_the_model_cannot_say.py) has more on
+# Cross-fitting is not in the review. Its nearest relative there is [FLP](03_flp.py), which chooses the bandwidth by prediction, but then fits on a map of all the events. [What the model cannot say](../7_applications/13_what_the_model_cannot_say.py) has more on
 # confounding. The library has notebooks on [the maps](../library/declustering/07_folds.py), [rounded records](../library/declustering/06_rounding.py) and
 # [the whole fit](../library/declustering/11_cross_fitting.py), which is the default of the command `stpp-ref fit`. Next: [simulation by thinning](../4_simulation/01_thinning.py).

@@ -362,7 +362,7 @@ assert ratios[1.5] > 5 * ratios[0.15]
 # map that is too sharp explains each event by its own kernel. Swiss aftershocks are so much closer in time
 # than chance allows that the bandwidth matters little there. In Chicago the triggering is weak, and the
 # bandwidth decides the answer. "Nonparametric" does not mean free of choices, so report the result for
-# several.
+# several. [Cross-fitting](../3_declustering/04_cross_fitting.py) lets the likelihood choose, for these same shootings.
 #
 # ## Summary
 #

@@ -239,11 +239,11 @@ assert stpp.load(Path(folder.name) / "fit.json").estimate == fit.estimate
 # %% [markdown]
 # For a first look, one command does most of this lesson. In a terminal it is `stpp-ref fit earthquakes.csv`,
 # followed by the `flags` below. Add `--report report.html` for the pictures. To save time we raise the
-# threshold to 1.8 here, so the estimates differ. The command's model is also a little simpler: its space
-# kernel does not grow with magnitude, so it has no $\gamma$.
+# threshold to 1.8 here, and ask for only four shuffles of the times in its control, so the estimates differ. The command's model differs too. Its space
+# kernel does not grow with magnitude, so it has no $\gamma$, and its background is [cross-fitted](../3_declustering/04_cross_fitting.py), so that its intervals can be trusted.
 
 # %%
-flags = "--region 6,45.7,10.5,47.8 --start 2023-01-01 --end 2024-01-01 --min-magnitude 1.8"
+flags = "--region 6,45.7,10.5,47.8 --start 2023-01-01 --end 2024-01-01 --min-magnitude 1.8 --controls 4"
 command = [sys.executable, "-X", "utf8", "-m", "stpp_ref", "fit", path, *flags.split()]
 print(subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout)
 folder.cleanup()
@@ -269,7 +269,7 @@ assert any(text.startswith("repeated") for text in collapsed.warnings) and half[
 # When a child lies exactly on its parent, (2) grows without limit as $d$ shrinks. So the likelihood has no
 # maximum, and the fit says so. `break_ties` scatters the repeated places at random, which is known as
 # **jittering**. That gives a fit, but its kernel is about ten times as wide, because it now measures the
-# rounding. The library never does this unasked. No method can find structure below the precision of the data.
+# rounding. `cross_fit` does this by itself, over the spacing of the places, and says so. No method can find structure below the precision of the data.
 #
 # ## Summary
 #

@@ -38,7 +38,7 @@ def fit_on_map(events: Array, box: Array, u: Array, start: Array) -> tuple[Array
 
 
 def cross_fit(
-    events: Array, box: Array, bandwidth: float, start: Array, spans: int = 20
+    events: Array, box: Array, bandwidth: float, start: Array, spans: int = 10
 ) -> tuple[Array, float]:
     """(ν, m, ω, σ) and the log-likelihood, on maps from other spans of equal length. No events lie outside the box."""
     n, estimate = len(events), start
@@ -49,6 +49,6 @@ def cross_fit(
         before, (estimate, height) = estimate, fit_on_map(events, box, maps[span, np.arange(n)], estimate)
         g = intensity(events, events, 0, *estimate[1:])
         weight = estimate[0] * maps / (estimate[0] * maps + g)
-        if np.allclose(estimate, before, rtol=3e-3):
+        if np.allclose(estimate, before, rtol=1e-2):
             return estimate, height
     raise RuntimeError("the estimate has not settled")

@@ -131,7 +131,7 @@ def _cautions(fit: Fit, rounds: Rounds, spread: Spread, held: bool) -> Iterator[
     ):
         if is_weak(fit):
             yield (
-                f"weak: triggering adds only {max(rounds.gain, 0):.1f} to the log-likelihood, as it often does by chance. "
+                f"weak: triggering adds only {max(rounds.gain, 0):.1f} to the log-likelihood, which chance alone can do. "
                 "There may be none, and the kernels' parameters mean little."
             )
         if fit.branching_ratio > 0:
