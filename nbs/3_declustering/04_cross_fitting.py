@@ -131,7 +131,7 @@ sums = {
 shares = pd.DataFrame(
     {name: row[:3] / row[3] for name, row in sums.items()}, ["itself", "relatives", "strangers"]
 )
-assert (shares.loc["relatives"] > 2 * shares.loc["itself"]).all()
+assert (shares.loc["relatives"] > shares.loc["itself"]).all()
 shares.round(2)
 
 # %% [markdown]

@@ -5,9 +5,10 @@ import pytest
 
 import stpp_ref as stpp
 from stpp_ref.declustering.flp import ForwardScore, silverman
+from stpp_ref.declustering.folds import Folds
 from stpp_ref.declustering.kernel import adaptive_bandwidths
 from stpp_ref.likelihood.working import Likelihood
-from stpp_ref.textbook import declustering, em, flp, misd, near_repeats, space_time
+from stpp_ref.textbook import cross_fitting, declustering, em, flp, misd, near_repeats, space_time
 
 BOX, WINDOW = np.array([40.0, 10.0, 8.0]), stpp.Window(0, 40, (0, 0, 10, 8))
 THETA, START = (0.5, 0.4, 0.15), np.array([0.5, 0.3, 0.6, 0.2])
@@ -120,3 +121,19 @@ def test_the_intensity_of_the_crime_model():
         EDGES,
     )
     assert sum(parts) == pytest.approx(stpp.intensity(fit.model, EVENTS, EVENTS))
+
+
+def test_the_maps_of_the_folds():
+    folds = Folds(EVENTS, EVENTS.take(slice(0)), WINDOW, spans=6, bandwidth=0.8, moving=False)
+    weight, n = np.random.default_rng(1).uniform(0.1, 1, (7, len(ROWS))), len(ROWS)
+    folds.draw(np.broadcast_to(weight, (1, 2, 7, n)))
+    ours = (n * cross_fitting.fold_maps(ROWS, BOX, folds.span, weight, 0.8) + 1 / 80) / (n + 1)
+    assert ours == pytest.approx(folds.maps[0, 0], rel=1e-3)
+
+
+def test_cross_fitting_at_one_bandwidth():
+    estimate, _ = cross_fitting.cross_fit(ROWS, BOX, 0.8, START, spans=20)
+    fit = stpp.cross_fit(MODEL, EVENTS, WINDOW, bandwidth=0.8, change="none", quiet=True)
+    errors = stpp.covariance(fit).standard_errors
+    for ours, name in zip(estimate[1:], ["productivity.mean", "time.scale", "space.sigma"], strict=True):
+        assert abs(ours - fit.estimate[name]) < errors[name] / 2  # the library mixes in two more maps
