@@ -17,6 +17,7 @@ import stpp_ref as stpp
 from benchmarks.designs import DAYS, DESIGNS, SIDE, Design
 from stpp_ref.applications.findings import CANNOT_TELL
 from stpp_ref.applications.first_fit import first_fit
+from stpp_ref.applications.scrutiny import Scrutiny
 from stpp_ref.inference.offspring import offspring
 
 WINDOW = stpp.Window(0, DAYS, (0, 0, SIDE, SIDE))
@@ -27,6 +28,8 @@ def fitted(design: Design, background: str | None, seed: list[int]) -> tuple[stp
     """The command's fit of one catalogue, and the true mean children of the events in it."""
     columns = design.simulate(np.random.default_rng(seed))
     truth = design.offspring(columns.get("magnitude", 0 * columns["t"]) - 3).mean()
+    if not design.sized:
+        del columns["magnitude"]
     events, window = stpp.Events(**columns), WINDOW.during(design.start, DAYS)
     if not design.placed:
         events, window = stpp.Events(events.t), replace(window, region=None)
@@ -39,7 +42,10 @@ def estimate(design: Design, background: str | None, seed: list[int]) -> list[An
     errors = stpp.covariance(fit, quiet=True)
     value, low, high = np.array(offspring(fit, errors), dtype=float)
     warned = any(text.startswith(DOUBTS) for text in (*fit.warnings, *errors.warnings))
-    return [value - truth, low <= truth <= high or value == truth, warned, time.process_time() - began]
+    covered = low <= truth <= high or value == truth
+    if design.omori and not design.sized:  # elsewhere the default kernels are the true ones
+        warned |= bool(Scrutiny(fit, fit.events, fit.window, {}).kernel_warnings())
+    return [value - truth, covered, warned, time.process_time() - began]
 
 
 def p_value(design: Design, background: str | None, seed: list[int]) -> float:

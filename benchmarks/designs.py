@@ -53,6 +53,11 @@ def wave(n: int, rng: Generator) -> Array:
     return np.where(rng.random(n) < 0.85, rng.normal(40, 10, n), steady(n, rng))
 
 
+def spike(n: int, rng: Generator) -> Array:
+    """Four fifths of the events come within about a day."""
+    return np.where(rng.random(n) < 0.8, rng.normal(40, 0.5, n), steady(n, rng))
+
+
 def seasons(n: int, rng: Generator) -> Array:
     """Four cycles, whose peaks are nine times their troughs."""
     t = steady(4 * n, rng)
@@ -83,6 +88,7 @@ class Design:
     step: float = 0.0  # times are rounded down to this
     omori: float = 0.0  # if not 0, the model is ETAS with this p, and sigma is the power law's d
     start: float = 0.0  # the events before this are history
+    sized: bool = True  # or else the magnitudes of ETAS are kept from the fit
     placed: bool = True  # or else only the times are given to the fit
 
     def null(self) -> "Design":
@@ -134,6 +140,7 @@ DESIGNS = {
     "roads": Design(roads, m=0.4),
     "wave": Design(times=wave, m=0.4),
     "wave on hot spots": Design(hot_spots, wave, m=0.4),
+    "spike": Design(times=spike, m=0.4, delay=0.7, sigma=0.15),
     "seasons": Design(times=seasons, m=0.4),
     "nights": Design(times=nights, m=0.3),
     "weekdays": Design(times=weekdays, m=0.3, step=1.0),
@@ -157,4 +164,5 @@ DESIGNS = {
     "Omori, p = 1.2": Design(omori=1.2, delay=0.01, sigma=0.1),
     "Omori, p = 1.05, hot spots": Design(hot_spots, omori=1.05, delay=0.01, sigma=0.1),
     "Omori, p = 0.9, roads": Design(roads, omori=0.9, delay=0.01, sigma=0.1),
+    "Omori, with no magnitudes": Design(omori=1.2, delay=0.01, sigma=0.1, sized=False),
 }

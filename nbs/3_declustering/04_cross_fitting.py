@@ -13,7 +13,7 @@
 #
 # Shootings cluster. Does one lead to another, or are some places and times just more dangerous? The first
 # answer calls for a quick response to each shooting, and the second for lasting change. A model with a constant
-# background always gives the first answer. [Stochastic declustering](01_stochastic_declustering.py) lets the
+# background gives the first answer whenever the risk is uneven. [Stochastic declustering](01_stochastic_declustering.py) lets the
 # background vary, and this lesson shows that it leans towards the second, with intervals that give no hint of it.
 #
 # You need that lesson. By the end you will be able to explain the bias, to remove it by *cross-fitting*, and
@@ -99,12 +99,12 @@ assert m.mean() < 0.4
 #
 # $$ \begin{aligned} T \hat\mu(s_i) = {} & \rho_{i0}\, \varphi_b(0) && \text{itself} \\ & + \sum_{l \text{ in its family}} \rho_{l0}\, \varphi_b(s_i - s_l) && \text{its relatives} \\ & + \sum_{\text{other } l} \rho_{l0}\, \varphi_b(s_i - s_l) && \text{strangers.} \end{aligned} \tag{2} $$
 #
-# The strangers are other families, which arise independently of this one. So they alone already add up to the
-# smoothed background, on average. The first two terms are extra, and they are there only *because the event is*. Every child
+# The strangers are other families, which arise independently of this one. So they alone add up to nearly the
+# smoothed background, on average. (They fall a little short, because this family raises $\lambda$ at them, and so lowers their weights.) The first two terms are extra, and they are there only *because the event is*. Every child
 # has an ancestor close by that really was background, and it sits on that ancestor's kernel. The fit then sees a high background
 # just where the children are, and needs less triggering to explain them.
 #
-# A simulation knows each event's family, so we can measure the three terms. We use the true weights, and three
+# A simulation knows each event's family, so we can measure the three terms at the children, which are the events that a high map would mislead us about. We use the true weights, and three
 # choices of bandwidth.
 
 
@@ -115,12 +115,12 @@ def three_terms(simulated, bandwidth_of):
     for i in np.flatnonzero(child := simulated["parent"] >= 0):
         family[i] = family[simulated["parent"][i]]  # a parent's row comes before its child's
     mu = hills.intensity(simulated)
-    weight = np.diag(mu / intensity(events, events, mu, 0.5, 5.0, 0.3)) / box[0]
-    terms = kernel_density(events, events, weight, bandwidth_of(events))  # row i, and a column for each l
+    weight = mu / intensity(events, events, mu, 0.5, 5.0, 0.3) / box[0]
+    # With the weights on a diagonal, the sum over l is not taken: row i has a column for each term.
+    terms = kernel_density(events, events, np.diag(weight), bandwidth_of(events))
     itself, related = np.eye(len(events), dtype=bool), family[:, None] == family
-    return [(terms * which)[child].sum() for which in (itself, related & ~itself, ~related)] + [
-        mu[child].sum()
-    ]
+    parts = [terms * itself, terms * (related & ~itself), terms * ~related, mu]
+    return [part[child].sum() for part in parts]
 
 
 rules = {"5 neighbours": lambda events: adaptive_bandwidths(events, 5, 0.01)}
@@ -140,7 +140,7 @@ shares.round(2)
 # there is a best bandwidth, and we would like the likelihood to find it.
 #
 # It cannot, while each event sits on its own kernel: the narrower the map, the higher the likelihood. The obvious remedy is to leave each event out of its own map. That
-# helps a great deal, but the table shows that the relatives are the larger part of the error, and they still make a narrow map look better than it is. We should leave out the family, and
+# helps a great deal, but the table shows that at a child the relatives are the larger part of the error, and they still make a narrow map look better than it is. We should leave out the family, and
 # we do not know who they are.
 #
 # ## The cure
@@ -176,7 +176,7 @@ def fold_maps(events: Array, box: Array, span: Array, weight: Array, bandwidth: 
 
 
 # %% [markdown]
-# Take three events, one in each of three spans, on a line far from the boundary. The second is 1 km from the first, and the third is 2 km from it. Let $b$ and
+# Take three events, one in each of three spans, on a line far from the boundary. The second is 1 km from the first, and the third is 2 km from the first. Let $b$ and
 # every weight be 1. The first event's own map is the mean of the other two kernels, $(e^{-1/2} + e^{-2}) / 4 \pi = 0.059$. Without the
 # last span as well, only the second event's kernel is left, and the map there is $e^{-1/2} / 2 \pi = 0.097$. Both are in the first column.
 
@@ -250,7 +250,7 @@ assert 0 < best < len(widths) - 1
 # Notice that $m$ now errs upwards on both sides. Whatever a poor map misses, the triggering supplies.
 #
 # The library's `cross_fit` goes further in three ways. It mixes maps of many bandwidths, so that it can be sharp in a hot spot and smooth elsewhere. It lets $\nu$
-# change with time, so that an epidemic wave or a daily cycle is not taken for triggering. And its standard errors allow for the background having been learnt. It is thus
+# change with time, so that an epidemic wave or a daily cycle is not taken for triggering. It also uses 20 spans, and its standard errors allow for the background having been learnt. It keeps $\nu$ in the background itself, so its `background.scale` is near 1. It is thus
 # not quite our estimator, but on these hills it should agree with ours to well within a standard error.
 
 # %%
@@ -270,8 +270,8 @@ m, low, high = draw_intervals([stpp.cross_fit(truth, each, window, quiet=True) f
 assert abs(m.mean() - 0.5) < 0.05 + 3 * m.std() / np.sqrt(CATALOGUES)
 
 # %% [markdown]
-# Nearly all of the bias has gone. A little remains, since a family can outlast a span, and Exercise 1 finds how often. [The benchmark](../../docs/background.md) has many more
-# designs, with a hundred catalogues of each.
+# The bias has all but gone. [The benchmark](../../docs/background.md) has many more designs, with a hundred catalogues of each, and shows that a
+# little remains. One reason is that a family can outlast a span, and Exercise 1 finds how often.
 #
 # ## Chicago
 #
@@ -297,10 +297,10 @@ for name, each in fits.items():
 print("", chicago.summary(), sep="\n")
 
 # %% [markdown]
-# The first three answers are whatever we choose to make them. The last needed no choice. The background that it found has a season, and a cycle in each day and each week.
+# The first three answers are whatever we make them by our choice of background. In the last, the data chose. The background that it found has a season, and a cycle in each day and each week.
 
 # %%
-#| fig-cap: Chicago's cross-fitted background: its level through the year and through one week, and its map.
+#| fig-cap: Chicago's cross-fitted background: its level through the year and through one week, and the map from all the spans, which a forecast would use.
 #| fig-alt: Left, the weekly mean of the level is highest in summer. Middle, through one week the level peaks each night, and is highest on two nights of the seven. Right, a map that is high on the west and south sides.
 level, moments = chicago.model.background.factor, np.arange(1, 365, 1 / 48)
 rate = level.at(stpp.Events(moments))
@@ -336,7 +336,7 @@ assert chicago.summary().to_frame().loc["productivity.mean", "high"] < 0.1
 control
 
 # %% [markdown]
-# Cross-fitting finds about three further shootings for every hundred, and fewer than seven at most. The shuffles find one or two, where there are none. Five shuffles are too few for a test. Raise `SHUFFLES` to 39, and
+# Cross-fitting finds about three further shootings for every hundred, and at most about seven, with kernels of these widths. The interval does not reach 0, but one that is made on the scale of the logarithm never can. The shuffles are given up to about three too, where there are none. Five shuffles are too few for a test. Raise `SHUFFLES` to 39, and
 # you should find that several of them gain as much as the real events.
 #
 # So near repeats are at most a small part of Chicago's shootings, and these data do not establish them. [A fit to trust](../2_estimation/06_a_fit_to_trust.py) found a small excess over its shuffles, with a smoother map and no season or cycles. The warning
@@ -360,17 +360,17 @@ print(
     sep="\n",
 )
 print(stpp.permutation_test(fooled, replicates=4, rng=rng, quiet=True))
-assert fooled.branching_ratio > 0.5 and fooled.warnings
+assert fooled.branching_ratio > max(0.5, moving.branching_ratio) and fooled.warnings
 
 # %% [markdown]
-# The fit finds strong triggering, and the control agrees with it. Both have seen something real: recent events do predict where the next will be. But the reason is not that
-# one causes another. The fit warns, and `change="map"` gives more weight to nearby spans, which helps but does not cure. No method can cure this in general, since a background that is free to change as quickly as a family can
+# The fit finds strong triggering, and the control agrees: the real gain is many times any shuffle's, though four shuffles cannot give a p-value below 0.2. Both have seen something real, since recent events do predict where the next will be. But the reason is not that
+# one causes another. The fit warns, and `change="map"`, which gives more weight to nearby spans, removes much of the false triggering. It is not the default, because it also takes slow families for movement. No method can cure this in general, since a background that is free to change as quickly as a family can
 # imitate any family. Cross-fitting rests on an assumption, that the background changes more slowly than the triggering, and only knowledge of the subject can justify it.
 #
 # ## Summary
 #
 # - A map that is smoothed from the events rises under each family, so declustering underestimates $m$, and its intervals miss.
-# - An event's relatives raise the map under it more than its own kernel does.
+# - A child's relatives raise the map under it more than its own kernel does.
 # - Cross-fitting draws the map for each span of time, and its weights, from the other spans. The likelihood can then choose the bandwidth.
 # - An estimate of $m$ means little until it is set beside what shuffled times give.
 # - Slow triggering and a moving background cannot be told apart by times and places alone.
@@ -392,7 +392,7 @@ check.leak(leak)
 # %% [markdown]
 # <details><summary>Solution</summary>
 #
-# If the parent is $a$ before the span's end, the probability is $e^{-a / \omega}$. Its mean over $a$ from 0 to $L$ is $(\omega / L)(1 - e^{-L / \omega})$. For the hills, with $\omega = 5$ and our $L = 10$, that is 0.43.
+# If the parent is $a$ before the span's end, the probability is $e^{-a / \omega}$. Its mean over $a$ from 0 to $L$ is $(\omega / L)(1 - e^{-L / \omega})$. For the hills, with $\omega = 5$ and our $L = 10$, that is 0.43. With the library's 20 spans it is 0.63.
 # So many relatives stay in the map. The cure works all the same, because the likelihood chooses a bandwidth at which they add little, as the table of three terms showed. It would not if the map had to be as narrow as a family, and the family were slower
 # still. The library warns of such *long delays*.
 #
@@ -404,7 +404,7 @@ def leak(omega, length):
     return -omega / length * np.expm1(-length / omega)
 
 
-assert check.leak(leak) and round(leak(5, 10), 2) == 0.43
+assert check.leak(leak) and [round(leak(5, length), 2) for length in (10, 5)] == [0.43, 0.63]
 
 # %% [markdown]
 # **2.** Longer spans leak less. Why not use just three? Try our `cross_fit` with 3 spans and with 30, at a narrow bandwidth and at the best one.

@@ -68,8 +68,8 @@ for ax, name, codes in zip(axes, ["murder or rape", *names[2:]], [[0, 1], [2], [
 plt.show()
 
 # %% [markdown]
-# Like Mohler (2014), we use only the violent offences. He predicted homicide, but our eight months hold just
-# 157 murders, so we predict aggravated assault. We keep a rectangle round the main part of the city, which leaves
+# Like Mohler (2014), we use only the violent offences. He predicted homicide, but our eight months hold too
+# few murders, so we predict aggravated assault. We keep a rectangle round the main part of the city, which leaves
 # out some suburbs and the addresses that were geocoded to other towns. Rows with the same hour, place and type may
 # be one incident, and we count them once. Times are known to the hour, and places to the street block. [The data's
 # page](../../docs/data.md) lists their other flaws.
@@ -92,8 +92,8 @@ plt.show()
 # because the weights and the bandwidth $\eta$ are ordinary parameters. The second sum describes **near
 # repeats**, such as retaliations.
 #
-# This is the intensity of the target only. The other crimes are taken as given, like a history. The first sum
-# leaves out any kernel that is centred exactly at $s$. Otherwise each target would sit under its own kernel, of
+# This is the intensity of the target only. The other crimes are taken as given, like a history. We add one rule of our own, even to what we call the
+# *published* model: the first sum leaves out any kernel that is centred exactly at $s$. Otherwise each target would sit under its own kernel, of
 # height $1 / (2\pi\eta^2)$, and the likelihood would grow without limit as $\eta \to 0$.
 
 
@@ -212,7 +212,8 @@ def map_with_gap(
 
 
 # %% [markdown]
-# This is what `leading_indicators` does unless told otherwise, with a gap of a fifth of the record. Both of the
+# This is what `leading_indicators` does unless told otherwise, with a gap of a fifth of the record. It takes the targets to trigger no
+# indicators, and the code also hides an indicator at the very same time, which may be the same incident. Both of the
 # library's models should equal ours. Then we fit the same cities again.
 
 # %%
@@ -269,9 +270,10 @@ pd.DataFrame({"estimate": fit.estimate, "standard error": stpp.covariance(fit).s
 
 # %% [markdown]
 # Every type marks its place as dangerous. A robbery counts for about seven tenths of an assault, and the weights of
-# the two rare types are too uncertain to rank. Half of each kernel stays at its address. The triggering is slight:
+# the two rare types are too uncertain to rank. Half of each of the map's kernels stays at its address. The triggering is slight:
 # an assault has about 0.05 children, which is two standard errors from none. And they fall kilometres away, within
-# a day, which is hardly what is meant by a near repeat.
+# a day, which is hardly what is meant by a near repeat. The warning about ties is because times are whole hours, which is fine enough for that delay. The other
+# is for a rate that is estimated at 0, and so has no standard error.
 #
 # ## Is it triggering? Shuffle the times
 #
@@ -321,8 +323,8 @@ plt.show()
 assert triggered_share(held["as published"]) > 0.2 and triggered_share(held["mended"]) < 0.02
 
 # %% [markdown]
-# Nearly all of the published model's triggering survives the shuffle. It is busy addresses, which that map is not
-# allowed to see. Once the map can see them, under one assault in a hundred is left to near repeats, and shuffled
+# Nearly all of the published model's triggering survives the shuffle. It is busy addresses, which our rule hides from that
+# map. So this is no finding against Mohler's own fit: without the rule, his likelihood would have no maximum here. Once the map can see them, under one assault in a hundred is left to near repeats, and shuffled
 # times give about as much. In these two months, the indicators say *where* an assault will be, and hardly *when*.
 #
 # ## Daily hotspots
@@ -372,7 +374,7 @@ plt.show()
 # Are the differences real? All the models are scored on the same days, so we take paired differences, and sum
 # them by week. The weeks are near enough to independent for a 95% $t$ interval. We divide by the assaults of an
 # average week, so that each difference is for one assault. There are three measures: the hit rate at two sizes of
-# flagged area, and the gain in log-likelihood.
+# flagged area, and the gain in log-likelihood over a constant rate.
 
 # %%
 measures = {

@@ -195,13 +195,15 @@ def _page(findings: "Findings", scrutiny: "Scrutiny", title: str, notes: list[st
 
     catalogue, sections = findings.catalogue, []
     if findings.estimates.fit.converged:
-        sections.append(control_section(findings.gain, findings.control, findings.further_warnings))
+        sections.append(
+            control_section(findings.gain, findings.estimates.offspring.estimate, findings.control)
+        )
     sections.append(choices_section(scrutiny.alternatives()))
     if findings.forecast is not None:
         sections.append(forecast_section(findings.forecast, catalogue.distance_unit))
     return report(
         findings.estimates, title, notes + scrutiny.notes, catalogue.distance_unit, catalogue.time_unit,
-        opening=findings.sentences(), sections=sections, dates=None if catalogue.origin is None else catalogue.to_dates,
+        opening=findings.sentences(), warnings=findings.further_warnings, sections=sections, dates=None if catalogue.origin is None else catalogue.to_dates,
     )  # fmt: skip
 
 
@@ -241,6 +243,7 @@ def run_fit(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
         catalogue,
         scrutiny.control(arguments.controls),
     )
+    findings.cautions = scrutiny.kernel_warnings()
     findings.forecast = None if end is None else _forecast(fit, end, arguments, notes)
     say(notes + scrutiny.notes)
     if arguments.json:

@@ -58,6 +58,10 @@ def first_fit(
             events.take(shapely.intersects_xy(window.region, events.x, events.y)),
             replace(window, region=None),
         )
+    if "background.scale" in (fixed or {}):
+        raise InputError(
+            "background.scale multiplies a map that is estimated, so it cannot be fixed. Only a constant background.rate can"
+        )
     model = Hawkes(
         productivity=ExponentialProductivity(reference=float(events["magnitude"].min()))
         if quakes and np.ptp(events["magnitude"])

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = ['CROSS_FITTED', 'GAIN', 'KNOTS', 'CHANCE', 'CHANGES', 'is_weak', 'cross_rounds', 'cross_fit']
 
-# %% ../../nbs/library/declustering/11_cross_fitting.ipynb #59a4919c
-import math
+# %% ../../nbs/library/declustering/11_cross_fitting.ipynb #3911516e
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
@@ -15,13 +14,12 @@ import numpy as np
 from ..checks import InputError, Seed, number, one_of, whole_number
 from .drift import drift_p_value
 from .rounding import Spread, spread_out
-from .rounds import Rounds, prompt_share
+from .rounds import Rounds, close_share, side_of
 from ..estimation.fitting import Fitter, held_and_free
 from ..estimation.result import Fit, announced
 from ..events import Events
 from ..model.abilities import Recursive, can, traits
 from ..model.hawkes import Hawkes, check_window
-from ..model.parts import with_lag
 from ..runtime import quietly
 from ..several import one_catalogue
 from ..window import Window
@@ -30,20 +28,22 @@ from ..window import Window
 CROSS_FITTED, GAIN, KNOTS = "cross-fitted", "gain over no triggering", "knots of the level"
 
 
-def _last_fit(fitter: Fitter, rounds: Rounds) -> tuple[Fit, bool]:
-    """The fit, and whether its time kernel had to be held."""
+def _last_fit(fitter: Fitter, rounds: Rounds) -> tuple[Fit, list[str]]:
+    """The fit, and the roles of the kernels that had to be held."""
 
-    def is_long(model: Hawkes) -> bool:
-        return prompt_share(model.time, rounds.scored, fitter.exact.window.duration)[0] < 0.5
+    def loose(model: Hawkes) -> list[str]:
+        return [
+            role
+            for role in rounds.kernels
+            if close_share(model, role, rounds.scored, fitter.exact.window)[0] < 0.5
+        ]
 
-    start = rounds.fitted()
-    if not any(name.startswith("time.") for name in rounds.free):
-        return fitter(start, rounds.held, start="only"), False
-    if not is_long(start):
-        result = fitter(start, rounds.held, start="only")
-        if not is_long(result.model):
-            return result, False
-    return fitter(start, [*rounds.held, "time"], start="only"), True
+    held = loose(start := rounds.fitted())
+    while True:
+        result = fitter(start, [*rounds.held, *held], start="only")
+        if not (more := [role for role in loose(result.model) if role not in held]):
+            return result, held
+        held += more
 
 # %% ../../nbs/library/declustering/11_cross_fitting.ipynb #77411c74
 CHANCE = 8.0
@@ -54,50 +54,51 @@ def is_weak(fit: Fit) -> bool:
     return fit.method == CROSS_FITTED and fit.findings[GAIN] < CHANCE
 
 
-def _share_within(model: Hawkes, parents: Events, distance: float) -> float:
-    assert model.space is not None
-    zeros, parents = np.zeros(len(parents)), with_lag(model.space, parents, 0.0)
-    return float(
-        np.mean(
-            model.space.mass(zeros, zeros + distance, parents)
-            / model.space.mass(zeros, zeros + math.inf, parents)
-        )
-    )
+def _kernel_cautions(fit: Fit, spread: Spread, scored: Events, held: list[str]) -> Iterator[str]:
+    def share(role: str, within: float) -> float:
+        return close_share(fit.model, role, scored, fit.window, within)[0]
 
-
-def _kernel_cautions(fit: Fit, spread: Spread, scored: Events, held: bool) -> Iterator[str]:
-    model, T = fit.model, fit.window.duration
-    if prompt_share(model.time, scored, T, 1 / 20)[0] < 0.5:
-        yield (
-            f"long delays: most children come over {T / 20:.3g} after their parents, which is a twentieth of the window. "
-            "Such slow triggering can hardly be told from the background, so the productivity may be far out."
-            + " The time kernel is held at the longest that is allowed."
-            * held
-        )
-    if model.space is not None and _share_within(model, scored, far := math.sqrt(fit.window.area) / 10) < 0.5:
-        yield (
-            f"wide: most children fall over {far:.3g} from their parents, which is a tenth of the region's side. "
-            "Such loose families can hardly be told from the background, so the productivity may be far out."
-        )
-    if spread.step and prompt_share(model.time, scored, T, spread.step / T)[0] > 0.6:
+    for role, kind, verb, far, measure in [
+        (
+            "time",
+            "long delays",
+            "come over {:.3g} after",
+            fit.window.duration / 20,
+            "a twentieth of the window",
+        ),
+        (
+            "space",
+            "wide",
+            "fall over {:.3g} from",
+            side_of(fit.window) / 10 if fit.model.space else 0,
+            "a tenth of the region's side",
+        ),
+    ]:
+        doubt = "Such triggering can hardly be told from the background, so the productivity may be far out."
+        if far and share(role, far) < 0.5:
+            limit = f" The {role} kernel is held at the limit of what is allowed." * (role in held)
+            yield f"{kind}: most children {verb.format(far)} their parents, which is {measure}. {doubt}{limit}"
+        elif role in held:
+            yield f"{kind}: the {role} kernel ran towards the limit of what is allowed, and is held. {doubt}"
+    if spread.step and share("time", spread.step) > 0.6:
         yield (
             f"unresolved: most children come within {spread.step:.3g}, the step of the times. The time kernel's "
             "parameters describe that rounding, and the true delays may be far shorter."
         )
-    if spread.distance and _share_within(model, scored, 2.5 * spread.distance) > 0.5:
+    if spread.distance and share("space", 2.5 * spread.distance) > 0.5:
         yield (
             f"unresolved: most children fall within {2.5 * spread.distance:.3g}, about the spacing of the addresses. The space "
             "kernel's parameters describe that spacing, and the true distances may be far shorter."
         )
 
 
-def _cautions(fit: Fit, rounds: Rounds, spread: Spread, held: bool) -> Iterator[str]:
+def _cautions(fit: Fit, rounds: Rounds, spread: Spread, held: list[str]) -> Iterator[str]:
     if rounds.children > 0 and not all(
         name in fit.fixed for name in fit.estimate if name.startswith("productivity.")
     ):
         if is_weak(fit):
             yield (
-                f"weak: triggering adds only {max(rounds.gain, 0):.1f} to the log-likelihood, which chance alone can do. "
+                f"weak: triggering adds only {rounds.gain:.1f} to the log-likelihood, which chance alone can do. "
                 "There may be none, and the kernels' parameters mean little."
             )
         if fit.branching_ratio > 0:
@@ -109,7 +110,7 @@ def _cautions(fit: Fit, rounds: Rounds, spread: Spread, held: bool) -> Iterator[
             "moving background: a map that moves can take slow families for its own movement, and lags behind a quick "
             "one. The productivity may be too low or too high."
         )
-    elif (p := drift_p_value(rounds.scored, 1 - rounds.g / rounds.mixture.intensity)) <= 0.02:
+    elif (p := drift_p_value(rounds.scored, 1 - rounds.g / rounds.mixture.intensity)) <= 0.05:
         yield (
             f"moving background: the background events are in different places at different times (p = {p:.1g}). If the "
             'background moves, this productivity is too high. Compare it with change="map" (--background moving).'
@@ -130,7 +131,9 @@ def _check(model: Hawkes, events: Events, window: Window, fixed: list[str], need
     one_catalogue(events, window)
     check_window(model, window)
     if traits(model.productivity).types or can(model.productivity, Recursive):
-        raise InputError("cross-fitting handles neither event types nor a recursive productivity. Use fit")
+        raise InputError(
+            "cross-fitting handles neither a matrix of types nor a recursive productivity. Use fit"
+        )
     if any(name.startswith("background") for name in fixed):
         raise InputError("cross-fitting estimates the background, so it cannot be fixed")
     if needs_a_map and window.region is None:

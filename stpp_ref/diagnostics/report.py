@@ -25,6 +25,7 @@ from .maps import residual_map
 from .rescaling import time_rescaling
 from .thinned import super_thin, thin
 from .voronoi import voronoi_residuals
+from ..estimation.fitting import METHODS
 from ..estimation.result import Fit
 from ..inference.offspring import Offspring, offspring
 from ..inference.permutation import PermutationTest
@@ -128,23 +129,22 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
     return f"<table>{''.join('<tr>' + ''.join(f'<td>{escape(text)}</td>' for text in row) + '</tr>' for row in rows)}</table>"
 
 
-def control_section(gain: float, test: PermutationTest | None, warnings: Sequence[str]) -> Section:
+def control_section(gain: float, children: float | None, test: PermutationTest | None) -> Section:
     """The comparison with no triggering, and with the shuffles."""
 
     def gains(ax: Any, test: PermutationTest) -> None:
         ax.scatter(test.shuffled, test.offspring, color=plot.FAINT, label="shuffled times")
-        ax.axvline(test.observed, color=plot.TRIGGERED, label="real times")
+        ax.scatter(test.observed, children, color=plot.TRIGGERED, marker="D", label="real times")
         ax.set_xscale("symlog", linthresh=10)
         ax.xaxis.set_major_formatter("{x:g}")
         ax.set(xlabel="gain in log-likelihood", ylabel="children per event")
         ax.legend()
 
     def body() -> str:
-        said = "".join(f"<p><strong>Warning,</strong> {escape(text)}</p>" for text in warnings)
         if test is None:
-            return said
-        alt = "Each shuffle's gain and its estimate of the children, with a line at the real events' gain."
-        return _figure(alt, lambda ax: gains(ax, test)) + replace(test, warnings=())._repr_html_() + said
+            return ""
+        alt = "Each shuffle's gain and its estimate of the children, and the same for the real events."
+        return _figure(alt, lambda ax: gains(ax, test)) + replace(test, warnings=())._repr_html_()
 
     guide = f"Triggering adds {gain:.1f} to the log-likelihood of the background alone."
     if test is not None:
@@ -164,7 +164,14 @@ def choices_section(rows: Sequence[tuple[str, Offspring, Sequence[str]]]) -> Sec
 
 def forecast_section(ahead: Forecast, unit: str) -> Section:
     """The forecast's totals, and its map."""
-    panels = [lambda ax: ahead.plot(ax, "totals")] + [lambda ax: ahead.plot(ax, unit=unit)] * (
+
+    def totals(ax: Any) -> None:
+        ahead.plot(ax, "totals").axvline(
+            ahead.expected.sum(), ymax=0.7, color=plot.OBSERVED, linestyle="--", label="their mean"
+        )
+        ax.legend()
+
+    panels: list[Callable[[Any], Any]] = [totals] + [lambda ax: ahead.plot(ax, unit=unit)] * (
         ahead.cells is not None
     )
     guide = "Each of many simulated futures has a total. The direct forecast leaves out the children of events yet to come."
@@ -205,11 +212,12 @@ def _map(fit: Fit, unit: str, method: Callable[[Fit], Any]) -> str:
 
 
 def _diagnostics(fit: Fit, unit: str) -> Iterator[Section]:
-    yield (
-        "Information criteria",
-        "Compare these only with fits of the same events, window and units.",
-        lambda: compare({"this model": fit})._repr_html_(),
-    )
+    if fit.method in METHODS:  # a learnt map has no count of parameters
+        yield (
+            "Information criteria",
+            "Compare these only with fits of the same events, window and units.",
+            lambda: compare({"this model": fit})._repr_html_(),
+        )
     yield (
         "Time rescaling",
         "A curve that leaves its band means that the model has the timing wrong. The test is lenient to a fitted model.",
@@ -239,13 +247,14 @@ img{max-width:100%}table{border-collapse:collapse}td{padding:.2rem .8rem .2rem 0
 
 def report(
     estimates: Estimates, title: str, notes: Sequence[str], unit: str = "", time_unit: str = "", *,
-    opening: Sequence[str] = (), sections: Sequence[Section] = (), dates: Dates = None,
+    opening: Sequence[str] = (), warnings: Sequence[str] = (), sections: Sequence[Section] = (), dates: Dates = None,
 ) -> str:  # fmt: skip
     """The page. A diagnostic that cannot be made is replaced by the reason, and a failed fit has none."""
     fit = estimates.fit
     page = [_HEAD, f"<title>{escape(title)}</title><h1>{escape(title)}</h1>"]
     page += [f"<p>{escape(' '.join(opening))}</p>"] * bool(opening)
     page += [f"<h2>Estimates</h2><p>{escape(described(fit))}</p>", estimates._repr_html_()]
+    page += [f"<p><strong>Warning,</strong> {escape(text)}</p>" for text in warnings]
     page += ["<p>The intervals assume that the model is right.</p>"] * fit.converged
     if notes:
         page += ["<h2>Notes</h2><ul>", *(f"<li>{escape(note)}</li>" for note in notes), "</ul>"]

@@ -24,8 +24,9 @@ ALLOWANCE = (1 + 0.6**2) ** 0.5
 
 def _directions(level: Spline, count: int, scored: Events, window: Window) -> Array:
     """The functions ψ at each event. The level's trend has `count` knots."""
-    knots, mapped = np.linspace(window.start, window.end, count), window.region is not None
-    trend = level.at(scored) if len(level.knots) == count + 1 else np.ones(len(scored))  # it has no cycles
+    plain, mapped = len(level.knots) == count + 1, window.region is not None  # it has no cycles
+    knots = level.knots[:-1] if plain else np.linspace(window.start, window.end, count)
+    trend = level.at(scored) if plain else np.ones(len(scored))
     columns = [np.interp(scored.t, knots, hat) * trend.mean() / trend for hat in np.eye(count) if count > 1]
     for rows in zones(scored.x, scored.y, max(8, len(scored) // 200)) if mapped else ():
         columns.append(np.bincount(rows, minlength=len(scored)))

@@ -15,7 +15,7 @@ from scipy.special import ndtri
 
 from ..checks import InputError
 from ..declustering.cross_fitting import is_weak
-from ..estimation.result import Fit, marked_scored
+from ..estimation.result import Fit, doubts, marked_scored
 from ..events import Events
 from .errors import Covariance, covariance
 from .summary import wald_interval
@@ -52,7 +52,8 @@ class Offspring(NamedTuple):
 
 def offspring(fit: Fit, errors: Covariance, level: float = 0.95) -> Offspring:
     """Equation (1) for a fit, whose covariance is `errors`."""
-    if not fit.converged:
+    loose = {name.partition(".")[0] for name in doubts(fit)} if fit.converged else set()
+    if not fit.converged or {"productivity", "space"} <= loose:  # the children have left the region
         return Offspring(None, None, None)
 
     def of(model: Hawkes) -> float:

@@ -71,8 +71,21 @@ def test_the_published_estimator_warns_of_its_intervals(tmp_path, capsys):
     record = found(capsys, *written(tmp_path), "--controls", 0, "--background", "map")
     assert (
         any(text.startswith("intervals:") for text in record["warnings"])
-        and "may not tell" in record["summary"][-1]
+        and "may be further out" in record["summary"][-1]
     )
+
+
+def test_a_tail_that_the_default_kernel_misses_is_named(tmp_path, capsys):
+    flags = [*written(tmp_path, DESIGNS["Omori, p = 1.2"]), "--controls", 0, "--column", "magnitude="]
+    assert any("Use --time omori" in text for text in found(capsys, *flags)["warnings"])
+    assert not any(
+        text.startswith("kernel") for text in found(capsys, *written(tmp_path), "--controls", 0)["warnings"]
+    )
+
+
+def test_a_constant_background_is_exposed_by_its_shuffles(tmp_path, capsys):
+    flags = [*written(tmp_path, replace(DESIGNS["hot spots"].null(), events=150)), "--background", "constant"]
+    assert any(text.startswith("shuffles:") for text in found(capsys, *flags, "--controls", 2)["warnings"])
 
 
 def test_a_failed_fit_gives_no_number(tmp_path, capsys):

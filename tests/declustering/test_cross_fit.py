@@ -38,7 +38,7 @@ def test_the_productivity_is_found_and_covered(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["hot spots", "days and addresses"])
+@pytest.mark.parametrize("name", ["hot spots", "days and addresses", "spike"])
 def test_with_no_triggering_little_is_found_and_the_fit_says_so(name):
     fits = [
         stpp.cross_fit(MODEL, drawn(DESIGNS[name].null(), seed), WINDOW, quiet=True) for seed in range(12)

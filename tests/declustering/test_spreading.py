@@ -53,3 +53,30 @@ def test_repeated_places_stay_nearest_to_their_address_and_in_the_region():
     moved = spread_out(events, window, RNG).events
     assert (KDTree(addresses).query(np.column_stack([moved.x, moved.y]))[1] == which).all()
     assert window.contains(moved).all() and len(np.unique(moved.x)) == 401 and moved.x[-1] == events.x[-1]
+
+
+def test_weeks_across_a_change_of_the_clocks_are_weeks():
+    weeks = np.repeat(7.0 * np.arange(52), 5)
+    assert (time_cells(weeks - ((weeks > 84) & (weeks < 300)) / 24) == 7).all()
+
+
+def test_the_last_month_is_as_long_as_it_was_a_year_before():
+    firsts = np.arange("2021-01", "2023-03", dtype="M8[M]").astype("M8[D]").astype(float)
+    assert time_cells(np.repeat(firsts, 2))[-1] == 28
+
+
+def test_an_end_that_cuts_the_record_is_kept_and_its_day_is_not_scored():
+    events, window = stpp.Events(np.floor(EXACT)), stpp.Window(0, 200)
+    spread = spread_out(events, window, RNG)
+    assert spread.window == window and (window.contains(spread.events) == (EXACT < 200)).all()
+
+
+def test_copied_rows_are_named_and_chance_coincidences_are_not():
+    window = stpp.Window(0, 400, (0, 0, 5, 5))
+    rounded = stpp.Events(np.floor(EXACT), *RNG.integers(5, size=(2, 1500)) + 0.5)
+    copied = window.uniform(100, RNG).take(np.arange(130) % 100)
+    said = [
+        any(text.startswith("duplicates") for text in spread_out(each, window, RNG).notes)
+        for each in (rounded, copied)
+    ]
+    assert said == [False, True]

@@ -9,9 +9,9 @@
 # %% [markdown]
 # # Scrutiny of a first fit
 #
-# > The control that the command runs, and the other choices that it tries.
+# > The control that the command runs, and the other kernels and choices that it tries.
 #
-# Both take many fits. So that the command ends in reasonable time, a large catalogue is represented by its
+# These take many fits. So that the command ends in reasonable time, a large catalogue is represented by its
 # [central part](../declustering/09_rounds.py), and a note says so. The sizes depend on the number of events, and never on the clock, so the same
 # command gives the same answer on any machine.
 
@@ -21,26 +21,37 @@
 # %% tags=["imports"]
 #| export
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from stpp_ref.applications.first_fit import first_fit
 from stpp_ref.checks import InputError
-from stpp_ref.declustering.cross_fitting import CROSS_FITTED, cross_fit
+from stpp_ref.declustering.cross_fitting import CROSS_FITTED, cross_fit, is_weak
 from stpp_ref.declustering.rounds import central_part
+from stpp_ref.estimation.fitting import Fitter
+from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.estimation.result import Fit
 from stpp_ref.events import Events
 from stpp_ref.inference.errors import covariance
 from stpp_ref.inference.offspring import Offspring, offspring
 from stpp_ref.inference.permutation import PermutationTest, can_be_shuffled, permutation_test
-from stpp_ref.model.space import Gaussian
-from stpp_ref.model.time import Exponential
+from stpp_ref.model.space import Gaussian, PowerLaw
+from stpp_ref.model.time import Exponential, Omori
 from stpp_ref.runtime import progress, quietly
 from stpp_ref.window import Window
 
 # %%
 #| export
 LARGE, PART = 2000, 1500
+
+
+def _heavier(model: Hawkes) -> Iterator[tuple[str, str, Any]]:
+    """For each light-tailed kernel: its role, the flag's name for a heavy-tailed one, and such a one of like scale."""
+    if isinstance(model.time, Exponential):
+        yield "time", "omori", Omori(2 * model.time.scale, 3.0)
+    if isinstance(model.space, Gaussian):
+        yield "space", "power_law", PowerLaw(2 * model.space.sigma, 3.0)
 
 
 class Scrutiny:
@@ -91,6 +102,25 @@ class Scrutiny:
         if not replicates:
             self._note_the_part("the control uses", " With --controls N it uses them all.")
         return test
+
+    def kernel_warnings(self) -> list[str]:
+        """A warning for each default kernel that a heavy-tailed one beats clearly, on the same background."""
+        if self.fit.method != CROSS_FITTED or not self.fit.converged or is_weak(self.fit):
+            return []
+        base, found = self._smaller[0], []
+        for role, name, kernel in _heavier(base.model):
+            if self.choices.get(role) or any(held.startswith((role, "productivity")) for held in base.fixed):
+                continue
+            with quietly():
+                other = Fitter(base.events, base.window)(
+                    replace(base.model, **{role: kernel}), base.fixed, start="only", max_steps=12
+                )
+            if (gain := other.loglik - base.loglik) > 5:
+                found.append(
+                    f"kernel: a {role} kernel with a heavier tail adds at least {gain:.0f} to the log-likelihood. This one "
+                    f"then misses the farthest children, and the productivity is too low. Use --{role} {name}."
+                )
+        return found
 
     def _others(self, base: Fit) -> Iterator[tuple[str, dict[str, Any]]]:
         """A name for each other choice, and what it changes."""

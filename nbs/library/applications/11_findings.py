@@ -17,7 +17,7 @@
 # %% tags=["imports"]
 #| export
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -39,7 +39,17 @@ from stpp_ref.reading.catalogue import Catalogue
 
 # %%
 #| export
-CANNOT_TELL = ("long delays", "wide", "moving background", "intervals", "inconclusive", "ties")
+CANNOT_TELL = (
+    "long delays",
+    "wide",
+    "moving background",
+    "intervals",
+    "inconclusive",
+    "ties",
+    "shuffles",
+    "kernel",
+    "duplicates",
+)
 
 
 @dataclass
@@ -50,6 +60,7 @@ class Findings:
     catalogue: Catalogue
     control: PermutationTest | None = None
     forecast: Forecast | None = None
+    cautions: Sequence[str] = ()
 
     @cached_property
     def gain(self) -> float:
@@ -65,14 +76,19 @@ class Findings:
 
     @property
     def further_warnings(self) -> list[str]:
-        """Those of the control and the forecast."""
+        """Those of the control and the forecast, and the `cautions`."""
         texts = [text for each in (self.control, self.forecast) if each is not None for text in each.warnings]
         if self.control is not None and self.is_unsupported:
             texts.append(
                 f"control: shuffled times often do as well (p = {self.control.p_value:.2g}), so the estimate is no "
                 "evidence of triggering."
             )
-        return [text.replace("not converged:", "control:") for text in texts]
+        if self.control is not None and (usual := np.median(self.control.offspring)) > 0.2:
+            texts.append(
+                f"shuffles: with no triggering at all, they are credited with {usual:.2f} children per event. So the "
+                "background is missing something, and the estimate is likely to be too high."
+            )
+        return [*self.cautions, *(text.replace("not converged:", "control:") for text in texts)]
 
     @property
     def warnings(self) -> list[str]:
@@ -97,6 +113,9 @@ class Findings:
         return f"There {'is 1 event' if count == 1 else f'are {count} events'} from {self.when(window.start)} to {self.when(window.end)}{length}{area}."
 
     def _verdict(self) -> str:
+        fit = self.estimates.fit
+        if all(name in fit.fixed for name in fit.estimate if name.startswith("productivity.")):
+            return "The productivity was fixed, so this fit does not say whether events trigger others."
         if (test := self.control) is None:
             if is_weak(self.estimates.fit) or self.gain < 1:
                 return "There is no clear sign that events trigger others."
@@ -110,28 +129,28 @@ class Findings:
 
     def _size(self) -> Iterator[str]:
         fit, children = self.estimates.fit, self.estimates.offspring
-        ends = "" if None in children else f" (95% interval {children.low:.2f} to {children.high:.2f})"
-        sham = (
-            ""
-            if self.control is None
-            else (
-                f" The shuffles, which have no triggering, gave {np.median(self.control.offspring):.2f} in the middle "
-                f"and {self.control.offspring.max():.2f} at most."
+        if children.estimate is None:
+            yield "The data do not determine how many children an event has."
+        else:
+            ends = "" if None in children else f" (95% interval {children.low:.2f} to {children.high:.2f})"
+            ends = (
+                ends if children.estimate else ", the least that it can. That is no proof that there are none"
             )
-        )
-        yield f"The model gives each event {children.estimate:.2f} children on average{ends}.{sham}"
+            yield f"The model gives each event {children.estimate:.2f} children on average{ends}."
         if children.estimate and not (self.is_unsupported or is_weak(fit)):
-            scored = fit.events.take(fit.window.contains(fit.events))
-            half, one = np.array([0.5]), scored.take([0])
+            half, one = np.array([0.5]), fit.events.take(fit.window.contains(fit.events)).take([0])
             delay = float(quantile_of(fit.model.time, half, 0.0, fit.window.duration, one)[0])
-            text = f"Half of them come within {delay:.2g} {self.catalogue.time_unit or 'units of time'}"
+            text = f"Half of them come within {float(f'{delay:.2g}'):g} {self.catalogue.time_unit or 'units of time'}"
             if fit.model.space is not None:
                 r = float(quantile_of(fit.model.space, half, 0.0, math.inf, one)[0])
                 text += f", and half fall within {float(f'{r:.2g}'):g} {self.catalogue.distance_unit or 'units of distance'}"
             yield f"{text}. The background accounts for {np.nanmean(fit.background_probability):.0%} of the events."
+        if self.control is not None:
+            low, usual, high = np.quantile(self.control.offspring, [0.1, 0.5, 0.9])
+            yield f"The shuffles, which have no triggering, were given {usual:.2f} children an event (mostly {low:.2f} to {high:.2f})."
         kinds = [kind for kind in CANNOT_TELL if any(text.startswith(f"{kind}:") for text in self.warnings)]
         if kinds:
-            yield f"These data may not tell triggering from the background as well as that: see the warning{'s' * (len(kinds) > 1)} on {' and '.join(kinds)}."
+            yield f"The estimate may be further out than its interval says: see the warning{'s' * (len(kinds) > 1)} on {' and '.join(kinds)}."
         elif fit.method == CROSS_FITTED and fit.model.space is None and children.estimate:
             yield "With no places, a quick change in the background cannot be told from triggering."
 

@@ -53,7 +53,8 @@ from stpp_ref.window import Window
 #
 # A lattice is ignored if its step is below a hundredth of the mean gap, and makes few ties.
 #
-# A time is taken for the start of its cell, as a date is. If it is really the middle or the end, all the events move alike, and no delay changes.
+# A time is taken for the start of its cell, as a date is. If it is really the middle or the end, all the events on a lattice move alike, and no delay changes.
+# A heap at noon, though, ends up half a day late beside the exact times.
 
 
 # %%
@@ -79,7 +80,9 @@ def _month_lengths(distinct: Array) -> Array | None:
         or abs(gaps - 30.44 * months).max() > 3
     ):
         return None
-    return np.r_[gaps / months, 30.44]
+    lengths, a_year_before = gaps / months, abs(distinct[-1] - distinct[:-1] - 365.5) < 0.6
+    last = lengths[a_year_before & (months == 1)]
+    return np.r_[lengths, last[0] if len(last) else 30 if lengths[-1] > 30.9 else 31]
 
 
 def _heap(t: Array, unit: float, finer: float) -> Array:
@@ -100,7 +103,7 @@ def time_cells(t: Array) -> Array:
         return months[which]
     days = distinct - distinct[0]
     if np.diff(days).min() > 0.95 and 0 < abs(days - days.round()).max() < 0.042:  # the clocks have changed
-        return np.ones(len(t))
+        return np.full(len(t), _lattice_step(days.round()) or 1.0)
     step = _lattice_step(distinct)
     matters = 100 * step > np.ptp(t) / len(t) or len(distinct) < 0.95 * len(t)
     cells = np.full(len(t), step if matters else 0.0)
@@ -123,7 +126,7 @@ assert time_cells(firsts)[:3].tolist() == [31, 28, 28] and not time_cells(np.arr
 #
 # An address stands for the ground that is nearer to it than to any other place in the catalogue: its *Voronoi cell*. That is
 # small where addresses are dense, and is the square itself on a grid. At the edge of a town it could reach far into empty country, so
-# we also keep within three times the usual distance from a repeated place to the next, and within the region.
+# we also keep within three times the usual distance from a repeated place to the next, within the distance of the fifth-nearest place, and within the region.
 #
 # Only repeated places are spread. An event that is alone at its address is near enough to a uniform point of the cell already.
 
@@ -160,7 +163,7 @@ def spread_places(places: Array, window: Window, rng: np.random.Generator) -> Ar
 # ## Both together
 #
 # If the window ends at the last recorded day, that day's events would be spread beyond it. The window is then lengthened to
-# the day's end. Whatever is done is put into words, for the fit to carry.
+# the day's end. If the record goes on beyond the window, its end was chosen, and stays. Whatever is done is put into words, for the fit to carry.
 
 
 # %%
@@ -175,14 +178,35 @@ class Spread(NamedTuple):
     notes: list[str]
 
 
+def _duplicates(events: Events) -> list[str]:
+    """The warning for far more rows that agree in both time and place than rounding would give by chance."""
+
+    def pairs(*columns: Array) -> float:
+        counts = np.unique(np.column_stack(columns), axis=0, return_counts=True)[1]
+        return float(counts @ (counts - 1) / 2)
+
+    n, found = len(events), pairs(events.t, events.x, events.y)
+    by_chance = pairs(events.t) * pairs(events.x, events.y) / (n * (n - 1) / 2)
+    text = (
+        f"duplicates: {found:.0f} pairs of events share both time and place, where chance would give {by_chance:.0f}. "
+        "They count as triggering. If they are copies of one event, remove them."
+    )
+    return [text] * (found > 3 * by_chance + 5 + 0.02 * n)
+
+
 def spread_out(events: Events, window: Window, rng: np.random.Generator) -> Spread:
     """Put each event with a rounded time or a repeated place at a uniform point of its cell. Rows keep their order."""
     scored, notes, distance = window.contains(events), [], 0.0
+    if window.region is not None:
+        notes += _duplicates(events.take(scored))
     cells = np.zeros(len(events))
     usable = events.t >= window.start - window.duration  # a stray date must not hide the lattice
     cells[usable] = time_cells(events.t[usable])
-    if count := np.count_nonzero(cells):
-        end = max(window.end, float((events.t + cells)[scored].max()))
+    if count := np.count_nonzero(cells[scored]):
+        is_cut = (events.t[usable] > window.end).any() and events.t[
+            events.t > window.end
+        ].min() < 2 * window.end - window.start
+        end = window.end if is_cut else max(window.end, float((events.t + cells)[scored].max()))
         longer = f" The window now ends at {end:g}, with the last step." * (
             end > window.end + 1e-9 * window.duration
         )
@@ -196,6 +220,7 @@ def spread_out(events: Events, window: Window, rng: np.random.Generator) -> Spre
             window.during(window.start, end),
         )
     if window.region is not None:
+        scored = window.contains(events)
         before = np.column_stack([events.x, events.y])
         after = before.copy()
         after[scored] = spread_places(before[scored], window, rng)

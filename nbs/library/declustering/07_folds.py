@@ -29,6 +29,8 @@
 #
 # $$ w_{kl} = \frac{\nu(t_l)\; u_{k}^{(l)}(s_l)}{\nu(t_l)\; u_{k}^{(l)}(s_l) + g_l}. \tag{2} $$
 #
+# So span $k$ reaches its own map only through $g$, $\nu$ and $\pi$, and never through its kernels.
+#
 # **A rung may be drawn from just the events that it explains.** A narrow kernel is right in a hot spot, and wasted on a lone event in the
 # country. So each rung has a second map, whose weights are in proportion to the probability that the event came from that very map:
 #
@@ -214,7 +216,7 @@ class Folds:
 # ## Checking it
 #
 # The table should be what the part gives at the events, though they share no arithmetic. Each map should have mass 1. And the
-# map of a span must not change at all when we move that span's events, even after rounds of (2).
+# map of a span must not change at all when we move that span's events, even after rounds of (2) and (3) with $g$ held.
 
 # %%
 rng = np.random.default_rng(7)

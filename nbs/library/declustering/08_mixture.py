@@ -109,7 +109,7 @@ rng = np.random.default_rng(8)
 g, U, level = (
     rng.exponential(0.5, 200),
     rng.exponential(1, (200, 4)),
-    Level(rng.beta(2, 3, 200), Window(0, 1), 5),
+    Level(rng.beta(2, 3, 200), Window(0, 1), np.linspace(0, 1, 5)),
 )
 U[:, 3] = U[:, 0] / 2  # a map that is of no use
 H, best = level.table, best_mixture(100 * g, U, level.table)

@@ -11,12 +11,12 @@
 #
 # > Fitting the triggering, the level and the shares of the maps together, and drawing the maps again.
 #
-# 1. With no triggering, draw [the maps](07_folds.py) and fit [their shares and the level](08_mixture.py), until these settle. That is
+# 1. With no triggering, draw [the maps](07_folds.py) and fit [their shares and the level](08_mixture.py), three times over. That is
 #    the model to beat.
 # 2. Take the best of the automatic starts on that background.
 # 3. Maximise the likelihood over the triggering. At every step the shares and the level are at their best, which makes this a *profile*
 #    likelihood.
-# 4. Draw the maps again, and go back to step 3, until the expected number of children stops changing. Its standard error is about $\sqrt{n}$, and we ask for 3% of
+# 4. Draw the maps again, and go back to step 3, until the expected number of children stops changing. For $n$ events its standard error is about $\sqrt{n}$, and we ask for 3% of
 #    that, or up to 20% if the rounds go on.
 
 # %% tags=["imports"]
@@ -34,7 +34,7 @@ import shapely
 
 from stpp_ref.checks import Array, InputError
 from stpp_ref.declustering.folds import Folds
-from stpp_ref.declustering.level import Level, find_cycles
+from stpp_ref.declustering.level import Level, block_knots, find_cycles
 from stpp_ref.declustering.mixture import Mixture, best_mixture
 from stpp_ref.estimation.mle import Coordinates, Point, climb, survey
 from stpp_ref.estimation.starts import candidate_models
@@ -43,36 +43,43 @@ from stpp_ref.likelihood.working import Likelihood, one_pass
 from stpp_ref.model.backgrounds import ConstantBackground
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.modulated import ModulatedBackground
-from stpp_ref.model.parts import mass_gradient_of
+from stpp_ref.model.parts import mass_gradient_of, with_lag
 from stpp_ref.runtime import progress
 from stpp_ref.window import Window
 
 # %% [markdown]
-# ## Keeping the delays short
+# ## Keeping the families close
 #
-# A kernel whose delays are as long as the window is just another map, drawn from the earlier events, and the likelihood cannot choose between
-# them. So we ask that at least half of the children who come within the window's length come within a tenth of it. An exponential kernel
-# meets that if its scale is below a seventh of the window, and Omori's law if $p$ is above 0.7. A steep penalty holds the search to it.
+# A kernel whose delays are as long as the window is just another map, drawn from the earlier events, and one as wide as the region is just another level. The likelihood cannot choose between
+# them. So we ask that, of the children who come within the window's length, at least half come within a tenth of it. An exponential kernel
+# meets that if its scale is below a seventh of the window, and Omori's law with a tiny $c$ if $p$ is above 0.7. Likewise, of those who fall within 2.5 times the region's side, half
+# must fall within a tenth of that. A steep penalty holds the search to both.
 
 
 # %%
 #| export
-def prompt_share(
-    kernel: Any, parents: Events, duration: float, part: float = 0.1
+def side_of(window: Window) -> float:
+    """The side of a square of the region's area, or a quarter of its diagonal if it is so thin that this is more."""
+    xmin, ymin, xmax, ymax = window.region.bounds
+    return max(math.sqrt(window.area), math.hypot(xmax - xmin, ymax - ymin) / 4)
+
+
+def close_share(
+    model: Hawkes, role: str, parents: Events, window: Window, within: float | None = None
 ) -> tuple[float, dict[str, float]]:
-    """Of the kernel's mass within this duration, the share that is in its first `part`, with its derivatives."""
-    zeros = np.zeros(len(parents))
-    soon, whole = (
-        float(np.mean(kernel.mass(zeros, zeros + end, parents))) for end in (part * duration, duration)
-    )
+    """The share of the "time" or "space" kernel's reach that is `within` this, or its first tenth, with its derivatives."""
+    kernel, zeros = model.parts[role], np.zeros(len(parents))
+    reach = window.duration if role == "time" else 2.5 * side_of(window)
+    spans = [(zeros, zeros + end, with_lag(kernel, parents, 0.0)) for end in (within or reach / 10, reach)]
+    close, whole = (float(np.mean(kernel.mass(*each))) for each in spans)
     if not whole > 0:
         return 0.0, {}
-    by_soon, by_whole = (
-        mass_gradient_of(kernel, zeros, zeros + end, parents) for end in (part * duration, duration)
-    )
-    return soon / whole, {
-        f"time.{name}": float(np.mean(by_soon[name]) - soon / whole * np.mean(by_whole[name])) / whole
-        for name in by_soon
+    if close > whole / 2:  # no penalty is due
+        return close / whole, {}
+    by_close, by_whole = (mass_gradient_of(kernel, *each) for each in spans)
+    return close / whole, {
+        f"{role}.{name}": float(np.mean(by_close[name]) - close / whole * np.mean(by_whole[name])) / whole
+        for name in by_close
     }
 
 
@@ -130,7 +137,7 @@ def nearby_history(parents: Events, window: Window) -> Events:
 #
 # The level is fitted to the same events as it explains, so its knots must be paid for. Each costs 2 in log-likelihood. That is twice Akaike's price,
 # because a level that follows chance bursts takes children from the triggering. With no places to tell the two apart, the triggering is fitted
-# afresh for each number of knots.
+# afresh for each number of knots, and they are always evenly spaced: blocks would follow the families.
 #
 # Drawing the maps again maximises nothing, and where there is little triggering it can lower the likelihood. So the **gain** over the model with no triggering is
 # the most that any round reached.
@@ -158,6 +165,9 @@ class Rounds:
         self.free = [
             name for name in self.model.parameters if name not in held and not name.startswith("background.")
         ]
+        self.kernels = [
+            role for role in ("time", "space") if any(name.startswith(role) for name in self.free)
+        ]
         window, n = likelihood.window, len(likelihood.rows)
         given = np.sort(likelihood.rows)  # an order that shuffling the times does not change, for the cache
         self.order, self.scored = np.argsort(likelihood.rows), likelihood.events.take(given)
@@ -165,8 +175,8 @@ class Rounds:
         if window.region is not None:
             self.history = nearby_history(likelihood.parents, window)
             self.folds = Folds(self.scored, self.history, window, spans, bandwidth, change == "map")
-        counts = [k for k in KNOTS if k == 1 or (change != "none" and 8 * k <= n)]
-        self.levels = [Level(self.scored.t, window, k) for k in counts]
+        counts = [k for k in KNOTS if k == 1 or 8 * k <= n]
+        self.levels = [Level(self.scored.t, window, np.linspace(window.start, window.end, k)) for k in counts]
         self.level, self.g, self.children = self.levels[0], np.zeros(n), 0.0
         self.mixture = best_mixture(self.g, self.maps, self.level.table)
         self.curvature: Array | None = None
@@ -203,22 +213,21 @@ class Rounds:
         return g[self.order], children, {name: slope[self.order] for name, slope in by_g.items()}, by_children
 
     def profile(self, model: Hawkes) -> tuple[float, dict[str, float]]:
-        """The likelihood at the best shares and level, less the penalty on long delays, and its gradient."""
+        """The likelihood at the best shares and level, less the penalty on loose families, and its gradient."""
         g, children, by_g, by_children = self.triggering(model, gradient=True)
         if not np.isfinite([g.sum(), children]).all():
             return -math.inf, dict.fromkeys(self.free, 0.0)
         mixture = best_mixture(g, self.maps, self.level.table, self.mixture)
         value = mixture.value - children
         slopes = {name: float(by_g[name] @ (1 / mixture.intensity)) - by_children[name] for name in self.free}
-        share, by_share = prompt_share(
-            model.time, self.scored.take(slice(200)), self.likelihood.window.duration
-        )
-        if share < 0.5 and by_share.keys() & slopes.keys():
-            value -= 2 * len(g) * (0.5 - share) ** 2
-            slopes = {
-                name: slope + 4 * len(g) * (0.5 - share) * by_share.get(name, 0.0)
-                for name, slope in slopes.items()
-            }
+        for role in self.kernels:
+            share, by_share = close_share(model, role, self.scored.take(slice(200)), self.likelihood.window)
+            if (short := 0.5 - share) > 0:
+                value -= 2 * len(g) * short**2
+                slopes = {
+                    name: slope + 4 * len(g) * short * by_share.get(name, 0.0)
+                    for name, slope in slopes.items()
+                }
         if value > self.best:
             self.best, self.model, self.g, self.children, self.mixture = value, model, g, children, mixture
         return value, slopes
@@ -233,12 +242,14 @@ class Rounds:
 
     def choose_level(self, afresh: bool = False) -> None:
         """Take the number of knots that is worth its price, and any cycles that they leave."""
-        weight = 1 - self.g / self.mixture.intensity
-        self._choose_among(self.levels, afresh and not self.level.cycles)
-        if self.options[2] != "none":
-            t, window = self.scored.t, self.likelihood.window
-            if cycles := find_cycles(t, weight, self.level.spline(self.mixture.counts), window):
-                self._choose_among([Level(t, window, each.count, cycles) for each in self.levels], afresh)
+        if self.options[2] == "none":
+            return
+        t, window, weight = self.scored.t, self.likelihood.window, 1 - self.g / self.mixture.intensity
+        knots = block_knots(t, weight, window) if self.folds else t[:0]
+        levels = self.levels + [Level(t, window, knots)] * (2 < len(knots) <= KNOTS[-1])
+        self._choose_among(levels, afresh and not self.level.cycles)
+        if cycles := find_cycles(t, weight, self.level.spline(self.mixture.counts), window):
+            self._choose_among([Level(t, window, each.knots, cycles) for each in levels], afresh)
 
     def _choose_among(self, levels: list[Level], afresh: bool) -> None:
         found: list[tuple[float, Level, Mixture, Hawkes, Array, float]] = []

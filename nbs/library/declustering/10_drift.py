@@ -25,7 +25,7 @@
 #
 # The zones are discs of four sizes about many of the events, so that one of them is likely to fit a new hot spot. Local movement shows in the largest of
 # the zones' statistics, and broad movement in their mean. The zones overlap, so we find how large each of those should be by giving the events random ranks. Bonferroni's
-# rule pays for looking at both.
+# rule pays for looking at both. A disc inside one family holds only tiny weights, all at about one time, and would swamp the rest. So we add two events' worth to each variance.
 
 # %% tags=["imports"]
 #| default_exp declustering.drift
@@ -60,7 +60,7 @@ def drift_p_value(events: Events, weight: Array, replicates: int = 499) -> float
     ranks[order, 0] = (np.cumsum(weight[order]) - weight[order] / 2) / weight.sum()
     inside = _discs(events)
     terms = (inside - (inside @ weight / weight.sum())[:, None]) * weight  # centred, as the real ranks are
-    terms /= np.linalg.norm(terms, axis=1, keepdims=True) + 1e-300
+    terms /= np.sqrt(np.sum(terms**2, axis=1, keepdims=True) + 2)
     squares = 12 * (terms @ (ranks - 0.5)) ** 2 + 180 * (terms @ ((ranks - 0.5) ** 2 - 1 / 12)) ** 2
     return min(
         1.0, *(2 * float(np.mean(found >= found[0])) for found in (squares.max(axis=0), squares.mean(axis=0)))

@@ -13,7 +13,7 @@
 #
 # A cross-fitted background has one parameter, its scale. But its map and its level were learnt too, and an interval that takes them as known
 # is too narrow. So we let the background be multiplied by $1 + \sum_c \eta_c\, \psi_c(s, t)$, where the $\psi_c$ are the indicators of small zones and
-# the hats of the level. The $\eta_c$ are **nuisance parameters**: we want no estimate of them, only to know what they cost.
+# the hats of the level, divided by the level. (With cycles they are as many plain hats, and the cycles themselves are taken as known.) The $\eta_c$ are **nuisance parameters**: we want no estimate of them, only to know what they cost.
 #
 # The intensity is linear in them. So with $N_{ic} = \rho_{i0}\, \psi_c(s_i, t_i)$, and with $\Xi$ for the derivatives of each $\log \lambda_i$ in the
 # model's own parameters, the information gains the blocks $N^\top N$ and $N^\top \Xi$. Inverting the whole and keeping the model's block is the same as first taking
@@ -52,8 +52,9 @@ ALLOWANCE = (1 + 0.6**2) ** 0.5
 
 def _directions(level: Spline, count: int, scored: Events, window: Window) -> Array:
     """The functions ψ at each event. The level's trend has `count` knots."""
-    knots, mapped = np.linspace(window.start, window.end, count), window.region is not None
-    trend = level.at(scored) if len(level.knots) == count + 1 else np.ones(len(scored))  # it has no cycles
+    plain, mapped = len(level.knots) == count + 1, window.region is not None  # it has no cycles
+    knots = level.knots[:-1] if plain else np.linspace(window.start, window.end, count)
+    trend = level.at(scored) if plain else np.ones(len(scored))
     columns = [np.interp(scored.t, knots, hat) * trend.mean() / trend for hat in np.eye(count) if count > 1]
     for rows in zones(scored.x, scored.y, max(8, len(scored) // 200)) if mapped else ():
         columns.append(np.bincount(rows, minlength=len(scored)))

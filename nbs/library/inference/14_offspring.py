@@ -16,7 +16,8 @@
 #
 # $$ \frac1n \sum_j k_j\; H(0, T)\; F_j(0, \infty), \tag{1} $$
 #
-# where the sum is over the scored events. If the delays are short it is the branching ratio.
+# where the sum is over the $n$ scored events, with their own magnitudes. Here $k_j$ is the productivity, and $H$ and $F_j$ are the masses of the kernels between two
+# delays and two distances. If the delays are short it is the branching ratio.
 
 # %% tags=["imports"]
 #| default_exp inference.offspring
@@ -32,7 +33,7 @@ from scipy.special import ndtri
 
 from stpp_ref.checks import InputError
 from stpp_ref.declustering.cross_fitting import is_weak
-from stpp_ref.estimation.result import Fit, marked_scored
+from stpp_ref.estimation.result import Fit, doubts, marked_scored
 from stpp_ref.events import Events
 from stpp_ref.inference.errors import Covariance, covariance
 from stpp_ref.inference.summary import wald_interval
@@ -54,7 +55,7 @@ def children_within(model: Hawkes, events: Events, window: Window) -> float:
 
 
 # %% [markdown]
-# Its interval is made on the scale of the logarithm. That can never reach 0, which is wrong where the triggering is within what chance gives. There the
+# Its interval is made on the scale of the logarithm. That can never reach 0, which is wrong where a cross-fit finds the triggering to be within what chance gives. There the
 # interval starts at 0, and ends at the symmetric interval's upper end.
 #
 # A parameter that ran to a limit has no standard error, but (1) may be well determined all the same. A power law that has become a Gaussian is an example.
@@ -81,7 +82,8 @@ class Offspring(NamedTuple):
 
 def offspring(fit: Fit, errors: Covariance, level: float = 0.95) -> Offspring:
     """Equation (1) for a fit, whose covariance is `errors`."""
-    if not fit.converged:
+    loose = {name.partition(".")[0] for name in doubts(fit)} if fit.converged else set()
+    if not fit.converged or {"productivity", "space"} <= loose:  # the children have left the region
         return Offspring(None, None, None)
 
     def of(model: Hawkes) -> float:

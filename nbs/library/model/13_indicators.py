@@ -228,7 +228,7 @@ def leading_indicators(
     the usual distance between neighbouring addresses, and each has a share `repeat` at the address itself. A
     resolution of 0 gives plain Gaussians. The map's level follows the counts in equal `spans` of time: by default ten
     if those differ by more than chance, and otherwise one. `published` gives the model with none of these changes,
-    whose weights are biased.
+    whose weights are biased. Even that leaves out any kernel that is centred exactly at the event.
 
     >>> crimes = Events([1, 2, 3], [1, 2, 3], [1, 2, 1], type=[0, 1, 1])
     >>> list(leading_indicators(crimes, Window(0, 5, (0, 0, 4, 4), target=0)).parameters)[:3]
