@@ -72,7 +72,7 @@ def draw_intervals(fits):
     ax.set(xlabel="catalogue", ylabel="m", ylim=(0, 1))
     plt.show()
     print(
-        f"mean estimate {m.mean():.2f}; {np.sum((low < 0.5) & (0.5 < high))} of {len(m)} intervals hold 0.5"
+        f"mean estimate {m.mean():.2f}; {np.sum((low < 0.5) & (high > 0.5))} of {len(m)} intervals hold 0.5"
     )
     return m, low, high
 

@@ -9,7 +9,6 @@ __all__ = ['KNOTS', 'PRICE', 'side_of', 'close_share', 'central_part', 'nearby_h
 import math
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import shapely
@@ -183,8 +182,9 @@ class Rounds:
         if self.options[2] == "none":
             return
         t, window, weight = self.scored.t, self.likelihood.window, 1 - self.g / self.mixture.intensity
-        knots = block_knots(t, weight, window) if self.folds else t[:0]
-        levels = self.levels + [Level(t, window, knots)] * (2 < len(knots) <= KNOTS[-1])
+        levels = list(self.levels)
+        if self.folds is not None and 2 < len(knots := block_knots(t, weight, window)) <= KNOTS[-1]:
+            levels.append(Level(t, window, knots))
         self._choose_among(levels, afresh and not self.level.cycles)
         if cycles := find_cycles(t, weight, self.level.spline(self.mixture.counts), window):
             self._choose_among([Level(t, window, each.knots, cycles) for each in levels], afresh)

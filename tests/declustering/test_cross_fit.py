@@ -173,6 +173,15 @@ def test_a_cycle_of_the_calendar_is_not_taken_for_triggering(name, period):
     assert stpp.time_rescaling(fit).end == pytest.approx(len(fit.events), rel=1e-4)
 
 
+def test_with_no_places_the_level_still_takes_the_wave():
+    events, window = stpp.Events(drawn("times alone, wave", 1).t), stpp.Window(0, 100)
+    crossed, constant = (
+        how(replace(MODEL, space=None), events, window, quiet=True) for how in (stpp.cross_fit, stpp.fit)
+    )
+    error = stpp.covariance(crossed).standard_errors["productivity.mean"]
+    assert abs(crossed.branching_ratio - 0.5) < 3 * error < constant.branching_ratio - 0.5
+
+
 def test_a_map_that_moves_follows_a_drift():
     still, moving = (
         stpp.cross_fit(MODEL, drawn("drifting", 1), WINDOW, change=how, quiet=True)
