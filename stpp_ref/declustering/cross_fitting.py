@@ -16,7 +16,7 @@ from .drift import drift_p_value
 from .rounding import Spread, spread_out
 from .rounds import Rounds, close_share, side_of
 from ..estimation.fitting import Fitter, held_and_free
-from ..estimation.result import Fit, announced
+from ..estimation.result import Fit, announced, doubts
 from ..events import Events
 from ..model.abilities import Recursive, can, traits
 from ..model.hawkes import Hawkes, check_window
@@ -29,7 +29,7 @@ CROSS_FITTED, GAIN, KNOTS = "cross-fitted", "gain over no triggering", "knots of
 
 
 def _last_fit(fitter: Fitter, rounds: Rounds) -> tuple[Fit, list[str]]:
-    """The fit, and the roles of the kernels that had to be held."""
+    """The fit, and the kernels and the parameters that had to be held."""
 
     def loose(model: Hawkes) -> list[str]:
         return [
@@ -38,12 +38,27 @@ def _last_fit(fitter: Fitter, rounds: Rounds) -> tuple[Fit, list[str]]:
             if close_share(model, role, rounds.scored, fitter.exact.window)[0] < 0.5
         ]
 
-    held = loose(start := rounds.fitted())
+    held, fallbacks = loose(start := rounds.fitted()), _shapes(rounds)
     while True:
-        result = fitter(start, [*rounds.held, *held], start="only")
-        if not (more := [role for role in loose(result.model) if role not in held]):
+        result = fitter(start, [*rounds.held, *held], start="only", max_steps=60 if fallbacks else 1000)
+        more = [role for role in loose(result.model) if role not in held]
+        if not more and fallbacks and (not result.converged or _has_lost_its_rate(result)):
+            more = fallbacks.pop(0)
+        if not more:
             return result, held
         held += more
+
+
+def _has_lost_its_rate(fit: Fit) -> bool:
+    return fit.branching_ratio > 0 and any(name.startswith("productivity.") for name in doubts(fit))
+
+
+def _shapes(rounds: Rounds) -> list[list[str]]:
+    """What to hold, in turn, if the search does not end: the kernels' tails, and then all but the rates."""
+    bounded = [name for name in rounds.free if name in rounds.model.bounds]
+    kernels = [[name for name in bounded if name.startswith(role)] for role in rounds.kernels]
+    tails = [names[-1] for names in kernels if len(names) > 1]
+    return [names for names in (tails, [name for name in bounded if name not in tails]) if names]
 
 # %% ../../nbs/library/declustering/11_cross_fitting.ipynb #77411c74
 CHANCE = 8.0
@@ -93,6 +108,11 @@ def _kernel_cautions(fit: Fit, spread: Spread, scored: Events, held: list[str]) 
 
 
 def _cautions(fit: Fit, rounds: Rounds, spread: Spread, held: list[str]) -> Iterator[str]:
+    if names := [name for name in held if "." in name]:
+        yield (
+            f"held: the search ran on towards a limit, so {', '.join(names)} stayed at values that fit about as well. "
+            "They are not estimates, and the intervals take them as known. A simpler model may suit these events."
+        )
     if rounds.children > 0 and not all(
         name in fit.fixed for name in fit.estimate if name.startswith("productivity.")
     ):

@@ -52,8 +52,7 @@ class Offspring(NamedTuple):
 
 def offspring(fit: Fit, errors: Covariance, level: float = 0.95) -> Offspring:
     """Equation (1) for a fit, whose covariance is `errors`."""
-    loose = {name.partition(".")[0] for name in doubts(fit)} if fit.converged else set()
-    if not fit.converged or {"productivity", "space"} <= loose:  # the children have left the region
+    if not fit.converged:
         return Offspring(None, None, None)
 
     def of(model: Hawkes) -> float:
@@ -61,6 +60,8 @@ def offspring(fit: Fit, errors: Covariance, level: float = 0.95) -> Offspring:
 
     if not (value := of(fit.model)):
         return Offspring(0.0, 0.0, None)
+    if {"productivity", "space"} <= {name.partition(".")[0] for name in doubts(fit)}:
+        return Offspring(None, None, None)  # the children have left the region
     if errors.missing:
         errors = covariance(replace(fit, fixed=(*fit.fixed, *_loose(errors))), quiet=True)
     try:

@@ -182,6 +182,16 @@ def test_with_no_places_the_level_still_takes_the_wave():
     assert abs(crossed.branching_ratio - 0.5) < 3 * error < constant.branching_ratio - 0.5
 
 
+def test_omoris_law_on_exponential_delays_still_counts_the_children():
+    events = drawn(replace(DESIGNS["flat"], events=200), 3)
+    plain, heavy = (
+        stpp.cross_fit(replace(MODEL, time=kernel), events, WINDOW, quiet=True)
+        for kernel in (stpp.Exponential(), stpp.UnnormalisedOmori())
+    )
+    children = offspring(heavy, stpp.covariance(heavy))
+    assert children.low < plain.branching_ratio < children.high and children.high - children.low < 0.4
+
+
 def test_a_map_that_moves_follows_a_drift():
     still, moving = (
         stpp.cross_fit(MODEL, drawn("drifting", 1), WINDOW, change=how, quiet=True)
