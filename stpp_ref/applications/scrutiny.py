@@ -128,9 +128,9 @@ class Scrutiny:
             other = "power_law" if isinstance(base.model.space, Gaussian) else "gaussian"
             yield f"The space kernel {other}", {"space": other}
         if mapped and base.method != "declustering":
-            yield "A map that has seen its events (tends to be low)", {"background": "map"}
+            yield "A map that has seen its events", {"background": "map"}
         if base.method != "mle":
-            yield "A constant background (tends to be high)", {"background": "constant", "bandwidth": None}
+            yield "A constant background", {"background": "constant", "bandwidth": None}
 
     def _refit(self, changes: dict[str, Any]) -> Fit:
         base, events, window = self._smaller

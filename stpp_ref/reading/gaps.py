@@ -12,8 +12,8 @@ import numpy as np
 
 from ..checks import Array
 
-# %% ../../nbs/library/reading/20_gaps.ipynb #77d84bcd
-_TAIL, _FEWEST, _WIDE = 30, 8, 20
+# %% ../../nbs/library/reading/20_gaps.ipynb #9509d1cb
+_TAIL, _FEWEST, _WIDE, _MANY = 30, 8, 20, 200
 
 
 def _surprising(inside: Array, beyond: float, typed: bool) -> bool:
@@ -22,7 +22,7 @@ def _surprising(inside: Array, beyond: float, typed: bool) -> bool:
     if len(inside) < _FEWEST or inside[-h - 1] <= 0:
         return False
     total = np.log(inside[-h:] / inside[-h - 1]).sum()  # the sum of the h terms
-    chance = 0.01 if typed and beyond > _WIDE * inside[-1] else 0.001
+    chance = 0.01 if typed and (beyond > _WIDE * inside[-1] or len(inside) >= _MANY) else 0.001
     return bool(np.log(beyond / inside[-1]) > total * (chance ** (-1 / h) - 1))
 
 # %% ../../nbs/library/reading/20_gaps.ipynb #2516a1b4

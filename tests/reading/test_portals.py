@@ -182,9 +182,10 @@ def test_coordinates_by_phrase(read, header, geographic):
 
 @pytest.mark.parametrize(
     ("name", "rows", "days"),
-    [("foot_and_mouth", 648, 170), ("vancouver_burglaries", 1081, 181), ("houston_robberies", 830, 30)],
+    [("foot_and_mouth", 648, 170), ("vancouver_burglaries", 1081, 181), ("houston_robberies", 828, 30)],
 )
 def test_outside_catalogues_need_no_options(name, rows, days):
+    """Two of Houston's 830 are geocoded 188 and 366 km from the city, and so are outside its region."""
     path = Path(os.environ.get("STPP_REF_CATALOGUES", TESTS / "real")) / f"{name}.csv"
     if not path.exists():
         pytest.skip(f"the {name} catalogue is not distributed with the project")

@@ -23,7 +23,7 @@
 # $$ \left(1 + \frac{\log(r_0 / r_1)}{h s}\right)^{-h} < 0.001. $$
 #
 # A lighter tail makes such a gap rarer still. Records that people type or geocode have more mistakes and lighter
-# tails than those of earthquakes, so for them the limit is 0.01 if $r_0 > 20 r_1$.
+# tails than those of earthquakes, so for them the limit is 0.01 if $r_0 > 20 r_1$, or if 200 points are inside the cut.
 
 # %% tags=["imports"]
 #| default_exp reading.gaps
@@ -38,7 +38,7 @@ from stpp_ref.checks import Array
 
 # %%
 #| export
-_TAIL, _FEWEST, _WIDE = 30, 8, 20
+_TAIL, _FEWEST, _WIDE, _MANY = 30, 8, 20, 200
 
 
 def _surprising(inside: Array, beyond: float, typed: bool) -> bool:
@@ -47,7 +47,7 @@ def _surprising(inside: Array, beyond: float, typed: bool) -> bool:
     if len(inside) < _FEWEST or inside[-h - 1] <= 0:
         return False
     total = np.log(inside[-h:] / inside[-h - 1]).sum()  # the sum of the h terms
-    chance = 0.01 if typed and beyond > _WIDE * inside[-1] else 0.001
+    chance = 0.01 if typed and (beyond > _WIDE * inside[-1] or len(inside) >= _MANY) else 0.001
     return bool(np.log(beyond / inside[-1]) > total * (chance ** (-1 / h) - 1))
 
 
