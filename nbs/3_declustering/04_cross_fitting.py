@@ -13,10 +13,10 @@
 #
 # Shootings cluster. Does one lead to another, or are some places and times just more dangerous? The first
 # answer calls for a quick response to each shooting, and the second for lasting change. A model with a constant
-# background gives the first answer whenever the risk is uneven. [Stochastic declustering](01_stochastic_declustering.py) lets the
+# background gives the first answer whenever the risk is uneven. Stochastic declustering lets the
 # background vary, and this lesson shows that it leans towards the second, with intervals that give no hint of it.
 #
-# You need that lesson. By the end you will be able to explain the bias, to remove it by *cross-fitting*, and
+# You need [stochastic declustering](01_stochastic_declustering.py). By the end you will be able to explain the bias, to remove it by *cross-fitting*, and
 # to say what the data can and cannot tell about Chicago.
 
 # %% tags=["imports"]

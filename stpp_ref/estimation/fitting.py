@@ -113,7 +113,8 @@ class Attempt(NamedTuple):
 # %% ../../nbs/library/estimation/05_fitting.ipynb #5fb8ef92
 def _limits(model: Hawkes, window: Window | Several) -> dict[str, tuple[float, float]]:
     """The ranges to which the background holds a search, for those of the model's parameters that have one."""
-    asked = model.background.limits(window.area) if can(model.background, MadeOfEvents) else {}
+    area = max(each.area for each in (window if isinstance(window, Several) else [window]))
+    asked = model.background.limits(area) if can(model.background, MadeOfEvents) else {}
     return {name: ends for name, ends in asked.items() if name in model.bounds}
 
 
