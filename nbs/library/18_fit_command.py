@@ -7,7 +7,7 @@
 # ---
 
 # %% [markdown]
-# # The command `fit`
+# # Running the fit command
 #
 # > The flags of `stpp-ref fit`, and the order of its work.
 
