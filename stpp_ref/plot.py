@@ -27,6 +27,7 @@ from .likelihood.working import intensity
 from .model.abilities import traits
 from .model.backgrounds import ConstantBackground
 from .model.hawkes import Hawkes
+from .model.parts import time_to_any_child
 from .window import Window
 
 # %% ../nbs/library/10_plot.ipynb #fab23a11
@@ -163,7 +164,11 @@ def _of_any_type(model: Hawkes, events: Events, at: Events) -> tuple[Array, Arra
         mu += model.background.intensity(at.with_columns(type=np.full(len(at), b)))
     parents = events.with_columns(**{_CHILDREN: model.productivity.of(events)})
     return mu, mu + intensity(
-        replace(model, background=ConstantBackground(0.0), productivity=_AsListed()), parents, at
+        replace(
+            model, background=ConstantBackground(0.0), productivity=_AsListed(), time=time_to_any_child(model)
+        ),
+        parents,
+        at,
     )
 
 

@@ -40,6 +40,7 @@ from stpp_ref.likelihood.working import intensity
 from stpp_ref.model.abilities import traits
 from stpp_ref.model.backgrounds import ConstantBackground
 from stpp_ref.model.hawkes import Hawkes
+from stpp_ref.model.parts import time_to_any_child
 from stpp_ref.window import Window
 
 # %%
@@ -183,7 +184,11 @@ def _of_any_type(model: Hawkes, events: Events, at: Events) -> tuple[Array, Arra
         mu += model.background.intensity(at.with_columns(type=np.full(len(at), b)))
     parents = events.with_columns(**{_CHILDREN: model.productivity.of(events)})
     return mu, mu + intensity(
-        replace(model, background=ConstantBackground(0.0), productivity=_AsListed()), parents, at
+        replace(
+            model, background=ConstantBackground(0.0), productivity=_AsListed(), time=time_to_any_child(model)
+        ),
+        parents,
+        at,
     )
 
 

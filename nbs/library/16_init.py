@@ -68,6 +68,9 @@ if TYPE_CHECKING:
     from stpp_ref.model.network import NetworkProductivity
     from stpp_ref.likelihood.recursive import RecursiveProductivity
     from stpp_ref.model.time import Exponential, Omori, UnnormalisedOmori, Uniform
+    from stpp_ref.model.exponential_sum import ExponentialSum
+    from stpp_ref.model.typed_delays import TypedExponential
+    from stpp_ref.model.tapered import TaperedOmori
     from stpp_ref.model.histograms import HistogramTime
     from stpp_ref.model.epidemic_kernels import LogNormal
     from stpp_ref.model.steps import StepTime

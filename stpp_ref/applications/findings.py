@@ -20,7 +20,7 @@ from ..diagnostics.forecasts import Forecast
 from ..diagnostics.report import Estimates
 from ..estimation.result import doubts, failure, shown_warnings
 from ..inference.permutation import PermutationTest, gain_of
-from ..model.parts import quantile_of
+from ..model.parts import quantile_of, time_to_any_child
 from ..reading.catalogue import Catalogue
 
 # %% ../../nbs/library/applications/11_findings.ipynb #f288bd1a
@@ -124,7 +124,7 @@ class Findings:
             yield f"The model gives each event {children.estimate:.2f} children on average{ends}."
         if children.estimate and not (self.is_unsupported or is_weak(fit)):
             half, one = np.array([0.5]), fit.events.take(fit.window.contains(fit.events)).take([0])
-            delay = float(quantile_of(fit.model.time, half, 0.0, fit.window.duration, one)[0])
+            delay = float(quantile_of(time_to_any_child(fit.model), half, 0.0, fit.window.duration, one)[0])
             text = f"Half of them come within {float(f'{delay:.2g}'):g} {self.catalogue.time_unit or 'units of time'}"
             if fit.model.space is not None:
                 r = float(quantile_of(fit.model.space, half, 0.0, math.inf, one)[0])

@@ -20,7 +20,7 @@ from ..likelihood.compensator import Compensator
 from ..model.abilities import traits
 from ..model.backgrounds import background_masses
 from ..model.hawkes import Hawkes
-from ..model.parts import lag_steps, marked, with_lag
+from ..model.parts import lag_steps, marked, time_to_any_child, with_lag
 from ..tables import Table
 from ..window import Window
 
@@ -42,7 +42,7 @@ def expected_in_cells(model: Hawkes, events: Events, window: Window, cells: Arra
     whole = Compensator(marked(model, events), window)
     expected = background_masses(model.background, window, cells)
     for shortest, longest, lag in lag_steps(model.space):  # one step, if the triggering is separable
-        H = whole.time_mass(model.time, False, shortest, longest)[0]
+        H = whole.time_mass(time_to_any_child(model), False, shortest, longest)[0]
         children = model.productivity.of(whole.parents) * H
         fertile = np.flatnonzero(children)
         for cell, j, mass in space_masses(model, whole.parents.take(fertile), cells, window, lag):

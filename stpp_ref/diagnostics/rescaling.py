@@ -17,7 +17,7 @@ from ..estimation.result import announced
 from ..events import Events
 from ..likelihood.compensator import Compensator
 from ..model.hawkes import Hawkes, check_window
-from ..model.parts import lag_steps, marked
+from ..model.parts import lag_steps, marked, time_to_any_child
 from ..runtime import dot
 from ..tables import Table
 from ..window import Window
@@ -35,7 +35,7 @@ def compensator_until(model: Hawkes, events: Events, window: Window, times: Arra
         for rows in (slice(first, first + step) for first in range(0, len(times), step)):
             parents = whole.parents.take(slice(np.searchsorted(whole.parents.t, times[rows][-1])))
             a, b = (np.clip(end - parents.t, shortest, longest) for end in (window.start, times[rows, None]))
-            total[rows] += dot(model.time.mass(a, b, parents), weight[: len(parents)])
+            total[rows] += dot(time_to_any_child(model).mass(a, b, parents), weight[: len(parents)])
     return total
 
 # %% ../../nbs/library/diagnostics/02_rescaling.ipynb #dabf79bf

@@ -27,7 +27,7 @@ from ..likelihood.working import one_pass
 from ..model.abilities import traits
 from ..model.backgrounds import background_masses
 from ..model.hawkes import Hawkes
-from ..model.parts import lag_steps, marked
+from ..model.parts import lag_steps, marked, time_to_any_child
 from ..tables import Table
 from ..window import Window
 
@@ -45,7 +45,7 @@ def direct_maps(model: Hawkes, known: Events, window: Window, cells: Array, ends
         expected = background_masses(model.background, window.during(start, end), cells)
         for shortest, longest, P in tables:
             a, b = np.clip([start - known.t, end - known.t], shortest, longest)
-            H = model.time.mass(a, b, known)
+            H = time_to_any_child(model).mass(a, b, known)
             expected = expected + P @ np.where(known.t <= start, k * H, 0)
         yield expected
 

@@ -16,6 +16,7 @@ from ..checks import Array
 from .result import EXTRAPOLATED, marked_scored
 from ..events import Events
 from ..model.hawkes import Hawkes
+from ..model.parts import time_to_any_child
 from ..window import Window
 
 # %% ../../nbs/library/estimation/08_cautions.ipynb #7eee67b2
@@ -27,7 +28,9 @@ def long_delays(model: Hawkes, events: Events, window: Window, fixed: Collection
     length = max(each.duration for _, each in catalogues(events, window))
     k, zero = model.productivity.of(parents), np.zeros(len(parents))
     with np.errstate(all="ignore"):  # the kernel may have run to a limit
-        masses = [model.time.mass(zero, zero + end, parents) for end in (length / 5, length, math.inf)]
+        masses = [
+            time_to_any_child(model).mass(zero, zero + end, parents) for end in (length / 5, length, math.inf)
+        ]
     soon, seen, ever = (np.sum(k * np.where(k > 0, mass, 0.0)) for mass in masses)
     if not ever or 0 < seen <= 2 * soon:
         return []

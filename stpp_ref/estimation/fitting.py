@@ -24,7 +24,7 @@ from ..events import Events
 from ..likelihood.working import Likelihood
 from ..model.abilities import MadeOfEvents, Recursive, WarnsOfStability, can, traits
 from ..model.hawkes import Hawkes, branching_ratio, check_window
-from ..model.parts import log_of, marked, with_lag
+from ..model.parts import log_of, marked, with_child, with_lag
 from ..runtime import progress, quietly
 from ..window import Window
 
@@ -61,7 +61,8 @@ class Repeats:
             & likelihood.window.contains(events)
         )
         parent, lag = parent.take(repeat), (events.t - parent.t)[repeat]
-        return parent.take(log_of(model.time, "density", lag, parent) > -np.inf)
+        seen = with_child(model.time, parent, events.take(repeat))
+        return parent.take(log_of(model.time, "density", lag, seen) > -np.inf)
 
     def collapsed(self, model: Hawkes) -> bool:
         """Whether the space kernel has shrunk so far that it links nothing but repeats."""

@@ -17,7 +17,7 @@ from ..events import Events
 from .metropolis import Chain, sweep
 from ..likelihood.working import Likelihood, Pairs
 from ..model.hawkes import Hawkes
-from ..model.parts import log_of, rates_of, unit_parts, with_lag
+from ..model.parts import log_of, rates_of, unit_parts, with_child, with_lag
 
 # %% ../../nbs/library/inference/08_latent.ipynb #7ae02761
 class Tree:
@@ -27,6 +27,7 @@ class Tree:
         self.compensator, self.founders = likelihood.compensator, likelihood.scored.take(drawn < 0)
         child, parent = likelihood.scored.take(drawn >= 0), likelihood.parents.take(drawn[drawn >= 0])
         r = None if model.space is None else np.hypot(child.x - parent.x, child.y - parent.y)
+        parent = with_child(model.time, parent, child)
         self.pairs = Pairs(child, with_lag(model.space, parent, lag := child.t - parent.t), lag, r)
 
     def factor(self, model: Hawkes, role: str) -> tuple[str, *tuple[Events, ...]]:

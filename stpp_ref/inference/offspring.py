@@ -20,7 +20,7 @@ from ..events import Events
 from .errors import Covariance, covariance
 from .summary import wald_interval
 from ..model.hawkes import Hawkes
-from ..model.parts import with_lag
+from ..model.parts import time_to_any_child, with_lag
 from ..window import Window
 
 # %% ../../nbs/library/inference/14_offspring.ipynb #c9e2f4d8
@@ -28,7 +28,7 @@ def children_within(model: Hawkes, events: Events, window: Window) -> float:
     """Equation (1)."""
     parents = marked_scored(model, events, window)
     k, zeros = model.productivity.of(parents), np.zeros(len(parents))
-    mass = model.time.mass(zeros, zeros + window.duration, parents)
+    mass = time_to_any_child(model).mass(zeros, zeros + window.duration, parents)
     if model.space is not None:
         mass = mass * model.space.mass(zeros, zeros + math.inf, with_lag(model.space, parents, 0.0))
     return float(np.mean(k * np.where(k > 0, mass, 0.0)))

@@ -37,6 +37,10 @@ def k(part: Record, parent: Record, child: Record | None = None) -> Any:
 # %% ../../nbs/library/likelihood/01_definition.ipynb #bb3d638e
 def h(part: Record, t: Any, parent: Record) -> Any:
     """The time kernel."""
+    if part["kind"] in ("exponential_sum", "typed_exponential"):
+        return sum(weight * h(each, t, parent) for weight, each in further.exponentials(part, parent))
+    if part["kind"] == "tapered_omori":
+        return (t + part["c"]) ** -part["p"] * mp.exp(-t / part["tau"])
     if part["kind"] == "step":
         return h(further.as_histogram(part, power=1), t, parent)
     if part["kind"] == "lognormal":
@@ -137,7 +141,7 @@ def intensity(model: Record, event: Record, events: list[Record]) -> Any:
     for parent in events:
         if parent["t"] < event["t"]:
             lag = event["t"] - parent["t"]
-            term = k(model["productivity"], parent, event) * h(model["time"], lag, parent)
+            term = k(model["productivity"], parent, event) * h(model["time"], lag, {**parent, "child": event})
             if "space" in model:
                 term *= f(model["space"], distance(event, parent), {**parent, "lag": lag})
             total += term
@@ -146,6 +150,10 @@ def intensity(model: Record, event: Record, events: list[Record]) -> Any:
 # %% ../../nbs/library/likelihood/01_definition.ipynb #761b31b0
 def H(part: Record, a: Any, b: Any, parent: Record) -> Any:
     """The time kernel's integral from a to b."""
+    if part["kind"] in ("exponential_sum", "typed_exponential"):
+        return sum(weight * H(each, a, b, parent) for weight, each in further.exponentials(part, parent))
+    if part["kind"] == "tapered_omori":
+        return further.tapered_mass(part, a, b)
     if part["kind"] == "step":
         return H(further.as_histogram(part, power=1), a, b, parent)
     if part["kind"] == "histogram":
@@ -303,7 +311,11 @@ def compensator(
         last = mp.inf if integral == "unbounded" else end - parent["t"]
         for low, high in itertools.pairwise([0, *model.get("space", {}).get("lag_breaks", []), mp.inf]):
             a, b, seen = max(start - parent["t"], low), min(last, high), {**parent, "lag": high}
-            children = k(model["productivity"], parent) * H(model["time"], a, b, parent) if a < b else 0
+            children = sum(
+                k(model["productivity"], parent, child) * H(model["time"], a, b, {**parent, "child": child})
+                for child in further.children_told_apart(model["time"])
+                if a < b
+            )
             if "space" in model:
                 children *= (
                     mass(model["space"], seen) if integral == "exact" else F(model["space"], mp.inf, seen)

@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['Record', 'Point', 'area', 'factor', 'mean_factor', 'as_histogram', 'productivity', 'endemic', 'endemic_mass', 'gap',
-           'map_of_span', 'spans', 'address_gaussians', 'hotspots', 'hotspot_clock', 'hotspot_rate', 'hotspot_total']
+           'map_of_span', 'spans', 'address_gaussians', 'hotspots', 'hotspot_clock', 'hotspot_rate', 'hotspot_total',
+           'exponentials', 'children_told_apart', 'tapered_mass']
 
 # %% ../../nbs/library/likelihood/02_further_definitions.ipynb #517fc199
 import itertools
@@ -206,3 +207,24 @@ def hotspot_total(part: Record, crime: Record, first: Any, last: Any) -> Any:
     breaks = (0, T - part["gap"], T, own - part["gap"], own)
     cuts = sorted({first, last, *(each for each in breaks if first < each < last)})
     return mp.quad(lambda reading: hotspot_rate(part, crime, reading), cuts, method="gauss-legendre")
+
+# %% ../../nbs/library/likelihood/02_further_definitions.ipynb #a166732d
+def exponentials(part: Record, parent: Record) -> list[tuple[Any, Record]]:
+    """Each exponential kernel, after its weight."""
+    if part["kind"] == "typed_exponential":
+        terms = [(1, part["scale"][int(parent["type"])][int(parent["child"]["type"])])]
+    else:
+        terms = list(zip(part["weight"], part["scale"], strict=True))
+    return [(weight, {"kind": "exponential", "scale": scale}) for weight, scale in terms]
+
+
+def children_told_apart(part: Record) -> list[Record | None]:
+    """A child of each type, if the time kernel depends on that. Otherwise None, which stands for all."""
+    return [{"type": b} for b in range(len(part["scale"]))] if part["kind"] == "typed_exponential" else [None]
+
+# %% ../../nbs/library/likelihood/02_further_definitions.ipynb #dfc9c594
+def tapered_mass(part: Record, a: Any, b: Any) -> Any:
+    c, p, tau = part["c"], part["p"], part["tau"]
+    with mp.extradps(20 + int(abs(mp.log10(tau / c)))):
+        first, last = (mp.gammainc(1 - p, (end + c) / tau) if end < mp.inf else 0 for end in (a, b))
+        return tau ** (1 - p) * mp.exp(c / tau) * (first - last)

@@ -16,7 +16,7 @@ from ..checks import Array
 from ..events import Events
 from ..model.abilities import traits
 from ..model.hawkes import Hawkes
-from ..model.parts import log_of
+from ..model.parts import log_of, unit_parts, with_child_type
 
 # %% ../../nbs/library/likelihood/05_skipping.ipynb #bc1ccec7
 def reaches(model: Hawkes, children: Events, parents: Events, least_log_mu: float) -> tuple[float, float]:
@@ -29,7 +29,11 @@ def reaches(model: Hawkes, children: Events, parents: Events, least_log_mu: floa
     def highest(kernel: Any, x: float) -> float:
         """The most that the log density is from x on. A step kernel may be higher on a later step."""
         later = kernel.edges[kernel.edges > x] if traits(kernel).flat_between_edges else ()
-        logs = (log_of(kernel, "density", np.full(len(parents), at), parents) for at in (x, *later))
+        logs = (
+            log_of(each, "density", np.full(len(seen), at), seen)
+            for each, seen in _variants(kernel, parents)
+            for at in (x, *later)
+        )
         return max(float(log.max()) for log in logs)
 
     # k is not taken below 1, for the sake of the gradient in a rate of 0.
@@ -47,6 +51,13 @@ def reaches(model: Hawkes, children: Events, parents: Events, least_log_mu: floa
                 x = x / factor if highest(kernel, x / factor) - peak < room else x
             found[axis] = x
     return found[0], found[1]
+
+
+def _variants(kernel: Any, parents: Events) -> list[tuple[Any, Events]]:
+    """What the bound must cover: every type of child, and each term alone, for the gradient in a weight of 0."""
+    if traits(kernel).by_child_type:
+        return [(kernel, with_child_type(kernel, parents, b)) for b in range(kernel.types)]
+    return [(each, parents) for each in (kernel, *unit_parts(kernel).values())]
 
 
 def _extent(a: Events, b: Events) -> list[float]:

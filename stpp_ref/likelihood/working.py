@@ -32,6 +32,7 @@ from stpp_ref.model.parts import (
     recursion,
     score_of,
     unit_parts,
+    with_child,
     with_lag,
 )
 from ..runtime import dot, in_threads, over_pairs, progress
@@ -114,7 +115,7 @@ def blocks(
         corner = np.s_[:, earlier[first] - oldest[first] :]  # only here can a "parent" fail to be earlier
         too_late = lag[corner] <= 0
         lag[corner][too_late] = 1.0
-        pairs = Pairs(child, with_lag(model.space, parent, lag), lag, r)
+        pairs = Pairs(child, with_child(model.time, with_lag(model.space, parent, lag), child), lag, r)
         log_hf, pairs = pairs.log_kernels(model, gradient)
         log_hf[corner][too_late] = -np.inf
         method, *arguments = pairs.productivity_call(model)
@@ -155,7 +156,7 @@ def linked_blocks(
         real = (np.arange(width) < counts[rows, None]) & (parent.t < child.t)
         pairs = Pairs(
             child,
-            Events._of({**parent.columns, LINK: links.data[entry]}),
+            with_child(model.time, Events._of({**parent.columns, LINK: links.data[entry]}), child),
             np.where(real, child.t - parent.t, 1.0),
             None,
         )

@@ -20,7 +20,7 @@ class Traits(NamedTuple):
     """What a part has declared. The defaults are those of a part that declares nothing."""
 
     role: str | None = None  # the place in a model that it is made for, such as "time"
-    types: int | None = None  # how many types of event a background or a productivity tells apart
+    types: int | None = None  # how many types of event it tells apart
     magnitude_breaks: Array | None = None  # the parent's magnitudes at which it jumps
 
     # Of a kernel
@@ -30,6 +30,7 @@ class Traits(NamedTuple):
     cutoff: float | None = None  # the delay or distance at which it stops
     resolution: float | None = None  # the width below which no parameter can shrink it
     lag_breaks: Array | None = None  # the delays at which a space kernel changes
+    by_child_type: bool = False  # a time kernel depends on which of its `types` the child has, and has mass 1
 
     # Of a productivity
     needs_events: bool = False  # it depends on something that no law of marks describes

@@ -19,7 +19,7 @@ import numpy as np
 from ..several import AnyEvents, one_catalogue, pooled
 from ..checks import Array, InputError, one_of
 from ..events import Events
-from .abilities import Averages, OwnSpectrum, TypeMatrix, can, traits
+from .abilities import Averages, OwnSpectrum, Pairwise, TypeMatrix, can, traits
 from .backgrounds import ConstantBackground
 from .marks import ConstantProductivity
 from stpp_ref.model.parts import (
@@ -33,9 +33,11 @@ from stpp_ref.model.parts import (
     marked,
     parameters_of,
     reads_time_or_place,
+    time_to_any_child,
     with_lag,
     with_parameters,
 )
+from .time import Exponential
 from ..window import Window
 
 # %% ../../nbs/library/model/08_hawkes.ipynb #a47f6066
@@ -131,6 +133,15 @@ def _check_parts(model: Hawkes) -> None:
         raise InputError(
             f"the background has {counts[0] or 'no'} types, and the productivity {counts[1] or 'none'}{hint}"
         )
+    if (time := traits(model.time)).by_child_type:
+        name = type(model.time).__name__
+        if time.types != counts[1]:
+            hint = "" if counts[1] else ". Give them types, with TypedBackground and TypedProductivity"
+            raise InputError(
+                f"{name} has {time.types} types, and the background and the productivity {counts[1] or 'none'}{hint}"
+            )
+        if not can(model.productivity, Pairwise):
+            raise InputError(f"{name} needs a productivity for each type of child, as TypedProductivity has")
 
 # %% ../../nbs/library/model/08_hawkes.ipynb #4bd333ad
 def check_window(model: Hawkes, window: Window) -> None:
@@ -147,7 +158,7 @@ def check_window(model: Hawkes, window: Window) -> None:
 def mean_offspring(model: Hawkes, parents: Events = NO_PARENT) -> Array:
     """Each parent's expected number of children, over all time and the whole plane."""
     k = model.productivity.of(parents)
-    mass = model.time.mass(0.0, math.inf, parents)
+    mass = time_to_any_child(model).mass(0.0, math.inf, parents)
     if model.space is not None:
         mass = mass * model.space.mass(0.0, math.inf, with_lag(model.space, parents, 0.0))
     return k * np.where(k > 0, mass, 0.0)
@@ -166,9 +177,8 @@ def branching_ratio(model: Hawkes, events: AnyEvents | None = None) -> float:
     if isinstance(events, Sequence):
         events = pooled(marked(model, each) for each in events)
     if can(part := model.productivity, OwnSpectrum):
-        alone = Hawkes(
-            productivity=part.spectral_radius, time=model.time, space=model.space, marks=model.marks
-        )
+        time = Exponential() if traits(model.time).by_child_type else model.time  # both have mass 1
+        alone = Hawkes(productivity=part.spectral_radius, time=time, space=model.space, marks=model.marks)
         return branching_ratio(alone, events)
     matrix = offspring_matrix(model, events)
     return math.inf if np.isinf(matrix).any() else float(abs(np.linalg.eigvals(matrix)).max())

@@ -17,7 +17,7 @@ from ..checks import Array, InputError, Seed, number, one_of
 from ..events import Events
 from ..model.abilities import Recursive, SharedShape, TypeMatrix, can, traits
 from ..model.hawkes import Hawkes, check_window
-from ..model.parts import INTENSITY, Kernel, reads_time_or_place, with_lag
+from ..model.parts import INTENSITY, Kernel, reads_time_or_place, time_to_any_child, with_lag
 from .cluster import Budget, family_rows, simulate_clusters
 from .in_order import simulate_in_order
 from .stationary import simulate_stationary
@@ -118,7 +118,7 @@ def _check_marks(model: Hawkes, window: Window) -> None:
         event = event.with_columns(type=[0])
     try:
         model.productivity.of(event.with_columns(**{INTENSITY: [1.0]}))
-        for kernel in filter(None, (model.time, model.space)):
+        for kernel in filter(None, (time_to_any_child(model), model.space)):
             _mass_within(kernel, 1.0, event)
     except InputError as error:
         advice = "Give it a law of marks that draws it, as marks=, or in a case, model.marks."
@@ -144,7 +144,7 @@ def _check_steady(model: Hawkes, window: Window) -> None:
         )
     functions = [model.productivity.of] + [
         partial(_mass_within, kernel, reach)
-        for kernel in filter(None, (model.time, model.space))
+        for kernel in filter(None, (time_to_any_child(model), model.space))
         for reach in (1e-4, 1e-2, 1.0, 1e2, 1e4)
     ]
     if any(reads_time_or_place(model, function, window) for function in functions):

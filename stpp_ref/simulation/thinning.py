@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['Sources', 'simulate_by_thinning']
 
-# %% ../../nbs/library/simulation/02_thinning.ipynb #fe494019
+# %% ../../nbs/library/simulation/02_thinning.ipynb #7960c2c1
 import math
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..events import Events
 from ..model.abilities import traits
 from ..model.backgrounds import sample_background
 from ..model.hawkes import Hawkes
-from ..model.parts import with_lag
+from ..model.parts import time_to_any_child, with_lag
 from ..runtime import progress
 from stpp_ref.simulation.cluster import (
     BACKGROUND,
@@ -25,6 +26,7 @@ from stpp_ref.simulation.cluster import (
     place_children,
     radius_for,
     simulate_clusters,
+    with_drawn_type,
     with_marks,
 )
 from ..window import Window
@@ -33,9 +35,10 @@ from ..window import Window
 def _ceilings(model: Hawkes, grid: Array, parents: Events) -> Array:
     """For each delay in the grid and each parent, a value that the time kernel does not pass from then on."""
     lags = grid[:, None] + np.zeros(len(parents))
-    ceiling = 1.05 * np.maximum.accumulate(model.time.density(lags, parents)[::-1], axis=0)[::-1]
+    time = time_to_any_child(model)
+    ceiling = 1.05 * np.maximum.accumulate(time.density(lags, parents)[::-1], axis=0)[::-1]
     room = ceiling[:-1] * np.diff(lags, axis=0) + 1e-9
-    if not (model.time.mass(lags[:-1], lags[1:], parents) <= room).all():
+    if not (time.mass(lags[:-1], lags[1:], parents) <= room).all():
         raise InputError("the time kernel has a spike too narrow to be bounded: simulate it by clusters")
     return ceiling
 
@@ -45,6 +48,7 @@ class Sources:
 
     def __init__(self, model: Hawkes, window: Window, earliest: float) -> None:
         self.model, self.window, self.events = model, window, Events([])
+        self.time = time_to_any_child(model)
         self.far, self.weight = np.empty(0), np.empty(0)
         grid = np.geomspace(1e-12, 1, 1500) * (window.end - earliest)
         self.never_rises, edges = traits(model.time).never_rises, traits(model.time).edges
@@ -65,7 +69,7 @@ class Sources:
 
     def rates(self, t: float) -> Array:
         """Each source's rate just after time t."""
-        return self.weight * self.model.time.density(self._lags(t), self.events)
+        return self.weight * self.time.density(self._lags(t), self.events)
 
     def bound(self, t: float) -> float:
         """A value that the total rate will not pass from t until the next event."""
@@ -112,7 +116,9 @@ def simulate_by_thinning(
                 (new, origin), generation = known.pop(), 0
             elif (j := _accepted_parent(sources.rates(t), bound, rng)) is not None:
                 parent, origin, generation = sources.events.take([j]), rows[j], generations[j] + 1
-                new = place_children(model, parent, t - parent.t, sources.far[j], rng)
+                lag = t - parent.t
+                parent = with_drawn_type(model, parent, partial(model.time.density, lag), rng)
+                new = place_children(model, parent, lag, sources.far[j], rng)
                 budget.spend(1, "more")
                 if not window.contains(new)[0]:
                     continue

@@ -57,6 +57,9 @@ TIMES = [
     stpp.HistogramTime([0, 0.5, 4], [[0.2, 0.8], [0.7, 0.3]], magnitude_breaks=[4]),
     stpp.LogNormal(1.5, 0.7),
     stpp.StepTime([0, 0.5, 2, 4], [1.3, 0.4]),
+    stpp.ExponentialSum([0.3, 0.9], [0.4, 3]),
+    stpp.TypedExponential([[0.5, 3], [2, 1]]),
+    stpp.TaperedOmori(0.3, 0.9, 4),
 ]
 SPACES = [
     None,
@@ -75,6 +78,7 @@ def allowed(background, productivity, time, space):
     needs_a_map = any(hasattr(part, "x") for part in (background, *vars(background).values()))
     needs_a_map |= background.kind in ("grid", "endemic")
     same_types = getattr(background, "types", None) == getattr(productivity, "types", None)
+    same_types &= hasattr(productivity, "types") or not hasattr(time, "types")
     return same_types and (space is not None or not needs_a_map)
 
 
@@ -123,8 +127,9 @@ def test_every_two_kinds(integral):
 @pytest.mark.slow
 @pytest.mark.parametrize("productivity", PRODUCTIVITIES, ids=lambda part: part.kind)
 def test_every_combination(productivity):
-    """`StepTime` is left to the test above, in which it meets every other kind."""
-    for parts in (parts for parts in EVERY if parts[1] is productivity and parts[2].kind != "step"):
+    """Some time kernels are left to the test above, in which they meet every other kind."""
+    left = ("step", "exponential_sum", "typed_exponential", "tapered_omori")
+    for parts in (parts for parts in EVERY if parts[1] is productivity and parts[2].kind not in left):
         assert_the_gradient_is_the_slope(parts)
 
 

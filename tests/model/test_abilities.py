@@ -9,7 +9,7 @@ from helpers import SIMPLE, TESTS
 import stpp_ref as stpp
 from stpp_ref.cases import KINDS
 from stpp_ref.model.abilities import columns_read
-from stpp_ref.model.parts import marked, with_lag
+from stpp_ref.model.parts import marked, with_child_type, with_lag
 
 SAVED = [stpp.load(path) for path in sorted((TESTS / "format_1").glob("case_*.json"))]
 SAVED.append(stpp.load(TESTS / "cases" / "etas_concave_history.json"))
@@ -26,7 +26,7 @@ def test_a_part_reads_only_what_it_declares(kind):
         bare = stpp.Events(**blank | {name: parents[name] for name in columns_read(part)})
         values = [
             part.of(each) if part.role == "productivity" else part.mass(0.0, 0.7, with_lag(part, each, 0.1))
-            for each in (parents, bare)
+            for each in (with_child_type(part, parents, 1), with_child_type(part, bare, 1))
         ]
         np.testing.assert_array_equal(*values)
 

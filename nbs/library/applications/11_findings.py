@@ -30,7 +30,7 @@ from stpp_ref.diagnostics.forecasts import Forecast
 from stpp_ref.diagnostics.report import Estimates
 from stpp_ref.estimation.result import doubts, failure, shown_warnings
 from stpp_ref.inference.permutation import PermutationTest, gain_of
-from stpp_ref.model.parts import quantile_of
+from stpp_ref.model.parts import quantile_of, time_to_any_child
 from stpp_ref.reading.catalogue import Catalogue
 
 # %% [markdown]
@@ -139,7 +139,7 @@ class Findings:
             yield f"The model gives each event {children.estimate:.2f} children on average{ends}."
         if children.estimate and not (self.is_unsupported or is_weak(fit)):
             half, one = np.array([0.5]), fit.events.take(fit.window.contains(fit.events)).take([0])
-            delay = float(quantile_of(fit.model.time, half, 0.0, fit.window.duration, one)[0])
+            delay = float(quantile_of(time_to_any_child(fit.model), half, 0.0, fit.window.duration, one)[0])
             text = f"Half of them come within {float(f'{delay:.2g}'):g} {self.catalogue.time_unit or 'units of time'}"
             if fit.model.space is not None:
                 r = float(quantile_of(fit.model.space, half, 0.0, math.inf, one)[0])

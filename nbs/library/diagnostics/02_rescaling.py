@@ -30,7 +30,7 @@ from stpp_ref.estimation.result import announced
 from stpp_ref.events import Events
 from stpp_ref.likelihood.compensator import Compensator
 from stpp_ref.model.hawkes import Hawkes, check_window
-from stpp_ref.model.parts import lag_steps, marked
+from stpp_ref.model.parts import lag_steps, marked, time_to_any_child
 from stpp_ref.runtime import dot
 from stpp_ref.tables import Table
 from stpp_ref.window import Window
@@ -75,7 +75,7 @@ def compensator_until(model: Hawkes, events: Events, window: Window, times: Arra
         for rows in (slice(first, first + step) for first in range(0, len(times), step)):
             parents = whole.parents.take(slice(np.searchsorted(whole.parents.t, times[rows][-1])))
             a, b = (np.clip(end - parents.t, shortest, longest) for end in (window.start, times[rows, None]))
-            total[rows] += dot(model.time.mass(a, b, parents), weight[: len(parents)])
+            total[rows] += dot(time_to_any_child(model).mass(a, b, parents), weight[: len(parents)])
     return total
 
 

@@ -35,7 +35,7 @@ from stpp_ref.likelihood.compensator import Compensator
 from stpp_ref.model.abilities import traits
 from stpp_ref.model.backgrounds import background_masses
 from stpp_ref.model.hawkes import Hawkes
-from stpp_ref.model.parts import lag_steps, marked, with_lag
+from stpp_ref.model.parts import lag_steps, marked, time_to_any_child, with_lag
 from stpp_ref.tables import Table
 from stpp_ref.window import Window
 
@@ -100,7 +100,7 @@ def expected_in_cells(model: Hawkes, events: Events, window: Window, cells: Arra
     whole = Compensator(marked(model, events), window)
     expected = background_masses(model.background, window, cells)
     for shortest, longest, lag in lag_steps(model.space):  # one step, if the triggering is separable
-        H = whole.time_mass(model.time, False, shortest, longest)[0]
+        H = whole.time_mass(time_to_any_child(model), False, shortest, longest)[0]
         children = model.productivity.of(whole.parents) * H
         fertile = np.flatnonzero(children)
         for cell, j, mass in space_masses(model, whole.parents.take(fertile), cells, window, lag):

@@ -50,7 +50,7 @@ from stpp_ref.likelihood.working import one_pass
 from stpp_ref.model.abilities import traits
 from stpp_ref.model.backgrounds import background_masses
 from stpp_ref.model.hawkes import Hawkes
-from stpp_ref.model.parts import lag_steps, marked
+from stpp_ref.model.parts import lag_steps, marked, time_to_any_child
 from stpp_ref.tables import Table
 from stpp_ref.window import Window
 
@@ -88,7 +88,7 @@ def direct_maps(model: Hawkes, known: Events, window: Window, cells: Array, ends
         expected = background_masses(model.background, window.during(start, end), cells)
         for shortest, longest, P in tables:
             a, b = np.clip([start - known.t, end - known.t], shortest, longest)
-            H = model.time.mass(a, b, known)
+            H = time_to_any_child(model).mass(a, b, known)
             expected = expected + P @ np.where(known.t <= start, k * H, 0)
         yield expected
 

@@ -39,7 +39,7 @@ from stpp_ref.events import Events
 from stpp_ref.likelihood.working import Likelihood
 from stpp_ref.model.abilities import MadeOfEvents, Recursive, WarnsOfStability, can, traits
 from stpp_ref.model.hawkes import Hawkes, branching_ratio, check_window
-from stpp_ref.model.parts import log_of, marked, with_lag
+from stpp_ref.model.parts import log_of, marked, with_child, with_lag
 from stpp_ref.runtime import progress, quietly
 from stpp_ref.window import Window
 
@@ -98,7 +98,8 @@ class Repeats:
             & likelihood.window.contains(events)
         )
         parent, lag = parent.take(repeat), (events.t - parent.t)[repeat]
-        return parent.take(log_of(model.time, "density", lag, parent) > -np.inf)
+        seen = with_child(model.time, parent, events.take(repeat))
+        return parent.take(log_of(model.time, "density", lag, seen) > -np.inf)
 
     def collapsed(self, model: Hawkes) -> bool:
         """Whether the space kernel has shrunk so far that it links nothing but repeats."""

@@ -26,6 +26,7 @@ from stpp_ref.checks import Array
 from stpp_ref.estimation.result import EXTRAPOLATED, marked_scored
 from stpp_ref.events import Events
 from stpp_ref.model.hawkes import Hawkes
+from stpp_ref.model.parts import time_to_any_child
 from stpp_ref.window import Window
 
 # %% tags=["imports"]
@@ -58,7 +59,9 @@ def long_delays(model: Hawkes, events: Events, window: Window, fixed: Collection
     length = max(each.duration for _, each in catalogues(events, window))
     k, zero = model.productivity.of(parents), np.zeros(len(parents))
     with np.errstate(all="ignore"):  # the kernel may have run to a limit
-        masses = [model.time.mass(zero, zero + end, parents) for end in (length / 5, length, math.inf)]
+        masses = [
+            time_to_any_child(model).mass(zero, zero + end, parents) for end in (length / 5, length, math.inf)
+        ]
     soon, seen, ever = (np.sum(k * np.where(k > 0, mass, 0.0)) for mass in masses)
     if not ever or 0 < seen <= 2 * soon:
         return []

@@ -31,7 +31,7 @@ from stpp_ref.events import Events
 from stpp_ref.inference.metropolis import Chain, sweep
 from stpp_ref.likelihood.working import Likelihood, Pairs
 from stpp_ref.model.hawkes import Hawkes
-from stpp_ref.model.parts import log_of, rates_of, unit_parts, with_lag
+from stpp_ref.model.parts import log_of, rates_of, unit_parts, with_child, with_lag
 
 # %% tags=["imports"]
 import itertools
@@ -67,6 +67,7 @@ class Tree:
         self.compensator, self.founders = likelihood.compensator, likelihood.scored.take(drawn < 0)
         child, parent = likelihood.scored.take(drawn >= 0), likelihood.parents.take(drawn[drawn >= 0])
         r = None if model.space is None else np.hypot(child.x - parent.x, child.y - parent.y)
+        parent = with_child(model.time, parent, child)
         self.pairs = Pairs(child, with_lag(model.space, parent, lag := child.t - parent.t), lag, r)
 
     def factor(self, model: Hawkes, role: str) -> tuple[str, *tuple[Events, ...]]:

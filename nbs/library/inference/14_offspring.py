@@ -38,7 +38,7 @@ from stpp_ref.events import Events
 from stpp_ref.inference.errors import Covariance, covariance
 from stpp_ref.inference.summary import wald_interval
 from stpp_ref.model.hawkes import Hawkes
-from stpp_ref.model.parts import with_lag
+from stpp_ref.model.parts import time_to_any_child, with_lag
 from stpp_ref.window import Window
 
 
@@ -48,7 +48,7 @@ def children_within(model: Hawkes, events: Events, window: Window) -> float:
     """Equation (1)."""
     parents = marked_scored(model, events, window)
     k, zeros = model.productivity.of(parents), np.zeros(len(parents))
-    mass = model.time.mass(zeros, zeros + window.duration, parents)
+    mass = time_to_any_child(model).mass(zeros, zeros + window.duration, parents)
     if model.space is not None:
         mass = mass * model.space.mass(zeros, zeros + math.inf, with_lag(model.space, parents, 0.0))
     return float(np.mean(k * np.where(k > 0, mass, 0.0)))

@@ -119,6 +119,10 @@ def k(part: Record, parent: Record, child: Record | None = None) -> Any:
 #| export
 def h(part: Record, t: Any, parent: Record) -> Any:
     """The time kernel."""
+    if part["kind"] in ("exponential_sum", "typed_exponential"):
+        return sum(weight * h(each, t, parent) for weight, each in further.exponentials(part, parent))
+    if part["kind"] == "tapered_omori":
+        return (t + part["c"]) ** -part["p"] * mp.exp(-t / part["tau"])
     if part["kind"] == "step":
         return h(further.as_histogram(part, power=1), t, parent)
     if part["kind"] == "lognormal":
@@ -240,7 +244,7 @@ def intensity(model: Record, event: Record, events: list[Record]) -> Any:
     for parent in events:
         if parent["t"] < event["t"]:
             lag = event["t"] - parent["t"]
-            term = k(model["productivity"], parent, event) * h(model["time"], lag, parent)
+            term = k(model["productivity"], parent, event) * h(model["time"], lag, {**parent, "child": event})
             if "space" in model:
                 term *= f(model["space"], distance(event, parent), {**parent, "lag": lag})
             total += term
@@ -259,6 +263,10 @@ def intensity(model: Record, event: Record, events: list[Record]) -> Any:
 #| export
 def H(part: Record, a: Any, b: Any, parent: Record) -> Any:
     """The time kernel's integral from a to b."""
+    if part["kind"] in ("exponential_sum", "typed_exponential"):
+        return sum(weight * H(each, a, b, parent) for weight, each in further.exponentials(part, parent))
+    if part["kind"] == "tapered_omori":
+        return further.tapered_mass(part, a, b)
     if part["kind"] == "step":
         return H(further.as_histogram(part, power=1), a, b, parent)
     if part["kind"] == "histogram":
@@ -460,7 +468,11 @@ def compensator(
         last = mp.inf if integral == "unbounded" else end - parent["t"]
         for low, high in itertools.pairwise([0, *model.get("space", {}).get("lag_breaks", []), mp.inf]):
             a, b, seen = max(start - parent["t"], low), min(last, high), {**parent, "lag": high}
-            children = k(model["productivity"], parent) * H(model["time"], a, b, parent) if a < b else 0
+            children = sum(
+                k(model["productivity"], parent, child) * H(model["time"], a, b, {**parent, "child": child})
+                for child in further.children_told_apart(model["time"])
+                if a < b
+            )
             if "space" in model:
                 children *= (
                     mass(model["space"], seen) if integral == "exact" else F(model["space"], mp.inf, seen)

@@ -266,3 +266,42 @@ tilted = {
     "values": [0, 4, 0, 4],
 }
 assert mp.almosteq(mean_factor(tilted, 0, 1, [(1, 0, 3, 0), (3, 0, 3, 3), (3, 3, 1, 3), (1, 3, 1, 0)]), 2)
+
+
+# %% [markdown]
+# ## Further time kernels
+#
+# A [sum of exponentials](../model/20_exponential_sum.py) is a list of exponential kernels with weights. For
+# [delays by type](../model/21_typed_delays.py) the list has one entry, which the two types pick, and the compensator takes each
+# type of child in turn.
+
+
+# %%
+#| export
+def exponentials(part: Record, parent: Record) -> list[tuple[Any, Record]]:
+    """Each exponential kernel, after its weight."""
+    if part["kind"] == "typed_exponential":
+        terms = [(1, part["scale"][int(parent["type"])][int(parent["child"]["type"])])]
+    else:
+        terms = list(zip(part["weight"], part["scale"], strict=True))
+    return [(weight, {"kind": "exponential", "scale": scale}) for weight, scale in terms]
+
+
+def children_told_apart(part: Record) -> list[Record | None]:
+    """A child of each type, if the time kernel depends on that. Otherwise None, which stands for all."""
+    return [{"type": b} for b in range(len(part["scale"]))] if part["kind"] == "typed_exponential" else [None]
+
+
+# %% [markdown]
+# With $x = (t + c) / \tau$, the mass of the [tapered Omori kernel](../model/22_tapered.py) is
+# $\tau^{1 - p}\, e^{c / \tau} \int x^{-p} e^{-x}\, dx$, which is a difference of incomplete gamma functions. When $\tau$ is
+# large they agree in about as many digits as $\tau / c$ has, so we carry that many more.
+
+
+# %%
+#| export
+def tapered_mass(part: Record, a: Any, b: Any) -> Any:
+    c, p, tau = part["c"], part["p"], part["tau"]
+    with mp.extradps(20 + int(abs(mp.log10(tau / c)))):
+        first, last = (mp.gammainc(1 - p, (end + c) / tau) if end < mp.inf else 0 for end in (a, b))
+        return tau ** (1 - p) * mp.exp(c / tau) * (first - last)

@@ -27,19 +27,21 @@ from typing import Any
 import numpy as np
 
 from stpp_ref.several import one_catalogue
-from stpp_ref.checks import Array, InputError, one_of
+from stpp_ref.checks import Array, InputError, Values, one_of
 from stpp_ref.events import Events
 from stpp_ref.geometry.integral import mass_in_region
 from stpp_ref.geometry.table import RadialTable, ring_shares
 from stpp_ref.model.abilities import columns_read, traits
 from stpp_ref.model.hawkes import Hawkes, check_window
 from stpp_ref.model.parts import (
+    broods,
     differences,
     gradient_of,
     lag_steps,
     mass_gradient_of,
     parameters_of,
     recursion,
+    time_to_any_child,
     with_lag,
 )
 from stpp_ref.window import Window
@@ -103,7 +105,8 @@ plt.show()
 #
 # A parameter belongs to one part, so only one of the three terms is not zero. The loop over `lag_steps` runs
 # just once if the triggering is separable. It is there for [histograms](../declustering/04_misd.py), whose
-# space kernel may change with the delay.
+# space kernel may change with the delay. So too the loop over `broods` is there for [delays that depend on the
+# child's type](../model/21_typed_delays.py).
 
 # %%
 #| export
@@ -134,42 +137,57 @@ class Compensator:
     def of_parents(self, model: Hawkes, parents: Events, gradient: bool) -> tuple[float, dict[str, float]]:
         """The value and the gradient. `parents` are this compensator's own, with any further marks."""
         value = model.background.mass(self.window)
-        slopes = [("background", mass_gradient_of(model.background, self.window))] if gradient else []
-        k = model.productivity.of(parents)
-        dk = gradient_of(model.productivity, "of", parents) if gradient else {}
-        for shortest, longest, lag in lag_steps(model.space):  # one step, if the triggering is separable
-            H, dH = self.time_mass(model.time, gradient, shortest, longest)
-            P, dP = self.space_mass(model.space, gradient, lag)
-            value += float(np.sum(k * H * P))
-            slopes += [
-                ("productivity", {name: slope * H * P for name, slope in dk.items()}),
-                ("time", {name: k * slope * P for name, slope in dH.items()}),
-                ("space", {name: k * H * slope for name, slope in dP.items()}),
-            ]
         total: dict[str, float] = defaultdict(float)
-        for role, terms in slopes:
-            for name, slope in terms.items():
-                total[f"{role}.{name}"] += float(np.sum(slope))
+
+        def add(role: str, slopes: dict[str, Any], factor: Values) -> None:
+            for name, slope in slopes.items():
+                total[f"{role}.{name}"] += float(np.sum(slope * factor))
+
+        add("background", mass_gradient_of(model.background, self.window) if gradient else {}, 1.0)
+        steps = [  # one step, if the triggering is separable
+            (shortest, longest, *self.space_mass(model.space, gradient, lag))
+            for shortest, longest, lag in lag_steps(model.space)
+        ]
+        for seen, k, call in broods(
+            model, parents
+        ):  # one brood, unless the delay depends on the child's type
+            dk = gradient_of(model.productivity, *call) if gradient else {}
+            for shortest, longest, P, dP in steps:
+                H, dH = self.time_mass(model.time, gradient, shortest, longest, seen)
+                value += float(np.sum(k * H * P))
+                add("productivity", dk, H * P)
+                add("time", dH, k * P)
+                add("space", dP, k * H)
         return value, dict(total)
 
     def in_window(self, model: Hawkes) -> Array:
         """H P for each parent: the mass of its kernels in the window, over every step of the delay."""
+        time = time_to_any_child(model)
         masses = [
-            self.time_mass(model.time, False, shortest, longest)[0] * self.space_mass(model.space, lag=lag)[0]
+            self.time_mass(time, False, shortest, longest)[0] * self.space_mass(model.space, lag=lag)[0]
             for shortest, longest, lag in lag_steps(model.space)
         ]
         return np.sum(masses, axis=0)
 
     def time_mass(
-        self, kernel: Any, gradient: bool = False, shortest: float = 0, longest: float = math.inf
+        self,
+        kernel: Any,
+        gradient: bool = False,
+        shortest: float = 0,
+        longest: float = math.inf,
+        seen: Events | None = None,
     ) -> tuple[Array, dict[str, Array]]:
-        """H for each parent, over delays between the two limits, and its derivatives."""
+        """H for each parent, over delays between the two limits, and its derivatives.
+
+        `seen` is the parents with any further column that the kernel needs.
+        """
+        seen = self.parents if seen is None else seen
         end = math.inf if self.integral == "unbounded" else self.window.end
         a, b = np.clip([self.window.start - self.parents.t, end - self.parents.t], shortest, longest)
-        mass = kernel.mass(a, b, self.parents)
+        mass = kernel.mass(a, b, seen)
         if not np.isfinite(mass).all():
             raise InputError(f"the {self.integral} integral of {kernel} is not finite")
-        return mass, mass_gradient_of(kernel, a, b, self.parents) if gradient else {}
+        return mass, mass_gradient_of(kernel, a, b, seen) if gradient else {}
 
     def space_mass(
         self, kernel: Any, gradient: bool = False, lag: float = 0

@@ -35,7 +35,7 @@ from stpp_ref.checks import Array
 from stpp_ref.events import Events
 from stpp_ref.model.abilities import traits
 from stpp_ref.model.hawkes import Hawkes
-from stpp_ref.model.parts import log_of
+from stpp_ref.model.parts import log_of, unit_parts, with_child_type
 
 # %% tags=["imports"]
 from dataclasses import replace
@@ -100,7 +100,11 @@ def reaches(model: Hawkes, children: Events, parents: Events, least_log_mu: floa
     def highest(kernel: Any, x: float) -> float:
         """The most that the log density is from x on. A step kernel may be higher on a later step."""
         later = kernel.edges[kernel.edges > x] if traits(kernel).flat_between_edges else ()
-        logs = (log_of(kernel, "density", np.full(len(parents), at), parents) for at in (x, *later))
+        logs = (
+            log_of(each, "density", np.full(len(seen), at), seen)
+            for each, seen in _variants(kernel, parents)
+            for at in (x, *later)
+        )
         return max(float(log.max()) for log in logs)
 
     # k is not taken below 1, for the sake of the gradient in a rate of 0.
@@ -118,6 +122,13 @@ def reaches(model: Hawkes, children: Events, parents: Events, least_log_mu: floa
                 x = x / factor if highest(kernel, x / factor) - peak < room else x
             found[axis] = x
     return found[0], found[1]
+
+
+def _variants(kernel: Any, parents: Events) -> list[tuple[Any, Events]]:
+    """What the bound must cover: every type of child, and each term alone, for the gradient in a weight of 0."""
+    if traits(kernel).by_child_type:
+        return [(kernel, with_child_type(kernel, parents, b)) for b in range(kernel.types)]
+    return [(each, parents) for each in (kernel, *unit_parts(kernel).values())]
 
 
 def _extent(a: Events, b: Events) -> list[float]:

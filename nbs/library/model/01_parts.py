@@ -24,9 +24,9 @@ import dataclasses
 import functools
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Real
-from typing import Any, Protocol, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -92,6 +92,7 @@ class Marks(Protocol):
 POSITIVE = (0.0, math.inf)
 ANY_NUMBER = (-math.inf, math.inf)
 INTENSITY, LINK = "intensity at the event", "weight of the link"  # columns that the package adds for itself
+CHILD_TYPE = "type of the child"  # and another
 NO_PARENT = Events([0.0])
 Part = TypeVar("Part")
 
@@ -296,6 +297,81 @@ def lag_steps(kernel: Any) -> list[tuple[float, float, float]]:
     breaks = traits(kernel).lag_breaks
     ends = itertools.pairwise([0.0, *(() if breaks is None else breaks), math.inf])
     return [(low, high, min((low + high) / 2, 2 * low + 1)) for low, high in ends]
+
+
+# %% [markdown]
+# ## Kernels that depend on the child's type
+#
+# A time kernel that declares `by_child_type` finds that type in the parent's column `CHILD_TYPE`. It must have mass 1 for
+# every pair of types. A parent's children then fall into *broods*, one of each type, and within a brood the triggering is a
+# product again. With any other kernel there is one brood.
+
+
+# %%
+#| export
+def with_child_type(kernel: Any, parent: Events, types: Any) -> Events:
+    """The parents as this time kernel needs to see them. `types` must broadcast against their columns."""
+    if not traits(kernel).by_child_type:
+        return parent
+    codes = np.asarray(types)
+    if len(wrong := codes[(codes < 0) | (codes >= kernel.types) | (codes % 1 != 0)]):
+        raise InputError(f"type must be a whole number from 0 to {kernel.types - 1}, not {wrong[0]}")
+    return Events._of({**parent.columns, CHILD_TYPE: codes.astype(int) + np.zeros(parent.t.shape, dtype=int)})
+
+
+def with_child(kernel: Any, parent: Events, child: Events) -> Events:
+    """The same for these children, who need have no type unless the kernel asks for it."""
+    return with_child_type(kernel, parent, child.numeric("type")) if traits(kernel).by_child_type else parent
+
+
+class Brood(NamedTuple):
+    """The parents as the time kernel sees them, their productivity, and the method and arguments that gave it."""
+
+    parent: Events
+    k: Array
+    call: tuple[Any, ...]
+
+
+def broods(model: Any, parents: Events) -> Iterator[Brood]:
+    """One brood for each type of child that the time kernel tells apart."""
+    if not traits(model.time).by_child_type:
+        yield Brood(parents, model.productivity.of(parents), ("of", parents))
+        return
+    for b in range(model.time.types):
+        child = Events._of({"t": parents.t, "type": np.full(parents.t.shape, b)})
+        k = model.productivity.of_pair(child, parents)
+        yield Brood(with_child_type(model.time, parents, b), k, ("of_pair", child, parents))
+
+
+# %% [markdown]
+# Often the child's type does not matter, as when we count a parent's children in a window. The delay then has a mixture of
+# the broods' kernels, in proportion to their sizes. Multiplied by the parent's whole productivity, it is their sum.
+
+
+# %%
+#| export
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Mixture:
+    model: Any
+    never_rises: bool
+    bounds: ClassVar[dict[str, tuple[float, float]]] = {}
+
+    def _mean(self, of: Callable[[Events], Array], parent: Events) -> Array:
+        each = list(broods(self.model, parent))
+        total = np.sum([brood.k for brood in each], axis=0)
+        return np.divide(sum(brood.k * of(brood.parent) for brood in each), np.where(total > 0, total, 1.0))
+
+    def density(self, t: Array, parent: Events) -> Array:
+        return self._mean(lambda seen: self.model.time.density(t, seen), parent)
+
+    def mass(self, a: Values, b: Values, parent: Events) -> Array:
+        return self._mean(lambda seen: self.model.time.mass(a, b, seen), parent)
+
+
+def time_to_any_child(model: Any) -> Kernel:
+    """The time kernel for a child of whatever type. For most models that is just `model.time`."""
+    declared = traits(model.time)
+    return _Mixture(model, declared.never_rises) if declared.by_child_type else model.time
 
 
 # %% [markdown]

@@ -32,7 +32,7 @@ import numpy as np
 from stpp_ref.several import AnyEvents, one_catalogue, pooled
 from stpp_ref.checks import Array, InputError, one_of
 from stpp_ref.events import Events
-from stpp_ref.model.abilities import Averages, OwnSpectrum, TypeMatrix, can, traits
+from stpp_ref.model.abilities import Averages, OwnSpectrum, Pairwise, TypeMatrix, can, traits
 from stpp_ref.model.backgrounds import ConstantBackground
 from stpp_ref.model.marks import ConstantProductivity
 from stpp_ref.model.parts import (
@@ -46,9 +46,11 @@ from stpp_ref.model.parts import (
     marked,
     parameters_of,
     reads_time_or_place,
+    time_to_any_child,
     with_lag,
     with_parameters,
 )
+from stpp_ref.model.time import Exponential
 from stpp_ref.window import Window
 
 # %% tags=["imports"]
@@ -206,6 +208,15 @@ def _check_parts(model: Hawkes) -> None:
         raise InputError(
             f"the background has {counts[0] or 'no'} types, and the productivity {counts[1] or 'none'}{hint}"
         )
+    if (time := traits(model.time)).by_child_type:
+        name = type(model.time).__name__
+        if time.types != counts[1]:
+            hint = "" if counts[1] else ". Give them types, with TypedBackground and TypedProductivity"
+            raise InputError(
+                f"{name} has {time.types} types, and the background and the productivity {counts[1] or 'none'}{hint}"
+            )
+        if not can(model.productivity, Pairwise):
+            raise InputError(f"{name} needs a productivity for each type of child, as TypedProductivity has")
 
 
 # %% [markdown]
@@ -255,7 +266,7 @@ model.parameters
 def mean_offspring(model: Hawkes, parents: Events = NO_PARENT) -> Array:
     """Each parent's expected number of children, over all time and the whole plane."""
     k = model.productivity.of(parents)
-    mass = model.time.mass(0.0, math.inf, parents)
+    mass = time_to_any_child(model).mass(0.0, math.inf, parents)
     if model.space is not None:
         mass = mass * model.space.mass(0.0, math.inf, with_lag(model.space, parents, 0.0))
     return k * np.where(k > 0, mass, 0.0)
@@ -285,9 +296,8 @@ def branching_ratio(model: Hawkes, events: AnyEvents | None = None) -> float:
     if isinstance(events, Sequence):
         events = pooled(marked(model, each) for each in events)
     if can(part := model.productivity, OwnSpectrum):
-        alone = Hawkes(
-            productivity=part.spectral_radius, time=model.time, space=model.space, marks=model.marks
-        )
+        time = Exponential() if traits(model.time).by_child_type else model.time  # both have mass 1
+        alone = Hawkes(productivity=part.spectral_radius, time=time, space=model.space, marks=model.marks)
         return branching_ratio(alone, events)
     matrix = offspring_matrix(model, events)
     return math.inf if np.isinf(matrix).any() else float(abs(np.linalg.eigvals(matrix)).max())

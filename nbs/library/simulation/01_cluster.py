@@ -21,6 +21,7 @@
 # %% tags=["imports"]
 #| export
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -29,7 +30,7 @@ from stpp_ref.events import Events
 from stpp_ref.model.abilities import DrawsTypes, can, traits
 from stpp_ref.model.backgrounds import expected_draws, sample_background
 from stpp_ref.model.hawkes import Hawkes
-from stpp_ref.model.parts import quantile_of, with_lag
+from stpp_ref.model.parts import CHILD_TYPE, broods, quantile_of, time_to_any_child, with_child_type, with_lag
 from stpp_ref.window import Window, farthest
 
 # %% tags=["imports"]
@@ -154,15 +155,35 @@ def children_of(
     """The children born from `start` to `end`, within `far` of their parent, and the row of each one's parent."""
     a, b = np.maximum(start - parents.t, 0), end - parents.t
     far = np.broadcast_to(far, a.shape)
-    mean = model.productivity.of(parents) * model.time.mass(a, b, parents)
+    mean = model.productivity.of(parents) * time_to_any_child(model).mass(a, b, parents)
     if model.space is not None:
         mean = mean * model.space.mass(0.0, far, with_lag(model.space, parents, 0.0))
     budget.check(mean.sum(), "more in the next generation")
     row = np.repeat(np.arange(len(parents)), rng.poisson(mean))
     budget.spend(len(row), "more in the next generation")
-    parent = parents.take(row)
+    parent = with_drawn_type(
+        model, parents.take(row), lambda seen: model.time.mass(a[row], b[row], seen), rng
+    )
     lag = quantile_of(model.time, rng.random(len(row)), a[row], b[row], parent)
     return place_children(model, parent, lag, far[row], rng), row
+
+
+# %% [markdown]
+# If [the delay depends on the child's type](../model/21_typed_delays.py), the type must be drawn first. A slow type has
+# less of its kernel between $a$ and $b$, so the chances are in proportion to $k H$, and not to $k$ alone.
+
+
+# %%
+#| export
+def with_drawn_type(
+    model: Hawkes, parent: Events, weight: Callable[[Events], Array], rng: np.random.Generator
+) -> Events:
+    """Each parent with the type of one child, if the time kernel needs it. A brood's chance goes as k × `weight`."""
+    if not traits(model.time).by_child_type:
+        return parent
+    running = np.cumsum([k * weight(seen) for seen, k, _ in broods(model, parent)], axis=0)
+    types = (running[:-1] <= rng.random(len(parent)) * running[-1]).sum(axis=0)
+    return with_child_type(model.time, parent, types)
 
 
 # %% [markdown]
@@ -188,7 +209,9 @@ def place_children(
 ) -> Events:
     """One child of each `parent`, born after `lag`: its time, place, type and marks."""
     columns = {"t": parent.t + lag} | displaced(model, parent, parent, lag, far, rng)
-    if can(model.productivity, DrawsTypes):
+    if traits(model.time).by_child_type:
+        columns["type"] = parent[CHILD_TYPE]
+    elif can(model.productivity, DrawsTypes):
         columns["type"] = model.productivity.sample_types(parent, rng)
     return with_marks(model, Events(**columns), rng)
 

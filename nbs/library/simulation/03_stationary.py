@@ -31,7 +31,7 @@ from stpp_ref.events import Events
 from stpp_ref.model.abilities import SharedShape, can, traits
 from stpp_ref.model.backgrounds import upper_bound_of
 from stpp_ref.model.hawkes import Hawkes, branching_ratio, mean_offspring, offspring_matrix
-from stpp_ref.model.parts import quantile_of
+from stpp_ref.model.parts import quantile_of, with_child
 from stpp_ref.model.time import exponential_quantile
 from stpp_ref.simulation.cluster import (
     BACKGROUND,
@@ -155,7 +155,8 @@ def parents_of(model: Hawkes, children: Events, types: Array, rng: np.random.Gen
 
         parent = parent.with_columns(magnitude=weighted_magnitudes(model, weight, n, rng))
     with np.errstate(over="ignore"):
-        lag = np.minimum(quantile_of(model.time, rng.random(n), 0.0, math.inf, parent), FAR)
+        seen = with_child(model.time, parent, children)
+        lag = np.minimum(quantile_of(model.time, rng.random(n), 0.0, math.inf, seen), FAR)
         places = displaced(model, children, parent, lag, math.inf, rng)
     places = {name: np.clip(at, -FAR, FAR) for name, at in places.items()}
     return parent.with_columns(t=children.t - lag, **places)
