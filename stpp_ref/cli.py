@@ -163,6 +163,13 @@ def _parser() -> argparse.ArgumentParser:
         help="features or tasks to leave out",
     )
     checker.add_argument(
+        "--model", dest="models", action="append", default=[], metavar="FILE",
+        help="a saved model or case to vary, in place of all that the program supports; may be repeated",
+    )  # fmt: skip
+    checker.add_argument(
+        "--size", type=int, metavar="N", help="also try a catalogue of N events, up to 1000000"
+    )
+    checker.add_argument(
         "--timeout", type=float, default=30, help="seconds allowed for each reply; default: 30"
     )
     checker.add_argument(
@@ -176,7 +183,7 @@ def _parser() -> argparse.ArgumentParser:
     vectors.add_argument("--only", default="", metavar="TEXT", help="only the cases whose names contain this")
     for each in (checker, vectors):
         each.add_argument("--seed", type=int, default=0, help="the seed of the cases; default: 0")
-        each.add_argument("--extended", action="store_true", help="add further kinds of part, and marks")
+        each.add_argument("--extended", action="store_true", help="add fixed cases for further kinds of part")
     return parser
 
 

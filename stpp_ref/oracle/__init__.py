@@ -5,14 +5,24 @@
 # %% auto #0
 __all__ = ['check', 'arguments', 'as_pytest', 'write_vectors', 'Fault', 'Report']
 
-# %% ../../nbs/library/oracle/14_init.ipynb #8509c8b2
+# %% ../../nbs/library/oracle/14_init.ipynb #9f857e5c
 import json
+import os
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..cases import plain
+import numpy as np
+
+from ..cases import Case, model_from_dict, model_to_dict, plain
+from ..estimation.result import Fit
+from ..model.hawkes import Hawkes
+from .afresh import RETRYING
+from .catalogues import case_for
+from .survey import Specimen
+from ..reading.files import MAX_EVENTS
+from ..saving import load
 from ..checks import InputError, number, one_of, whole_number
 from .compare import Breakdown, Reply
 from .examination import Examination
@@ -34,6 +44,8 @@ def check(
     tolerance: float | None = None,
     skip: Collection[str] = (),
     assume: Mapping[str, Any] | None = None,
+    models: Any = (),
+    size: int | None = None,
     extended: bool = False,
     seed: int = 0,
     timeout: float = 30.0,
@@ -46,9 +58,12 @@ def check(
     `background_probability`, `fit`, `decluster`, `simulate` or `posterior`. Or give one `implementation` that answers
     the protocol: a function from request to reply, or a command as a list of words, which has `timeout` seconds for each.
 
+    The oracle finds the models that it supports, and varies each over its whole domain. Or `models` gives the ones to
+    vary: each is a model, a case, or the path of a saved one. `size` adds a catalogue of that many events.
+
     `precision` is "double" or "single", and `tolerance` overrides its relative tolerance. `skip` names features or
-    tasks to leave out. `extended` adds further kinds of part, and simulation with marks. Failing cases are
-    saved in `save_to`, or in a new temporary folder.
+    tasks to leave out. `extended` adds opening cases for further kinds. Failing cases are saved in `save_to`, or in a
+    new temporary folder.
 
     >>> import numpy as np
     >>> def compensator(t, end, background_rate, productivity_mean, time_scale):
@@ -57,6 +72,8 @@ def check(
     >>> bool(check(compensator=compensator, skip=["history"]))
     True
     """
+    if os.environ.get(RETRYING):
+        raise InputError('its module calls check when imported. Put that under `if __name__ == "__main__":`')
     if (implementation is None) == (not functions) or isinstance(implementation, str):
         raise InputError(
             "give either functions, such as loglik=..., or one implementation: a function or a list of words"
@@ -71,21 +88,43 @@ def check(
         )
         for name in ([skip] if isinstance(skip, str) else skip)
     ]
+    seed, timeout = whole_number("seed", seed), number("timeout", timeout, low=0, high=1e6)
+    listed = models if isinstance(models, list | tuple) else [models]
+    given = [_specimen(each, f"your model {row + 1}", seed) for row, each in enumerate(listed)]
+    if size is not None and whole_number("size", size, low=1) > MAX_EVENTS:
+        raise InputError(f"size may be at most {MAX_EVENTS:,}, not {size:,}")
     if implementation is None:
         subject: Any = Functions(functions, assume or {})
     elif callable(implementation):
         subject = _Answerer(implementation)
     elif implementation:
-        subject = Program(implementation, number("timeout", timeout, low=0, high=1e6))
+        subject = Program(implementation, timeout)
     else:
         raise InputError("the command is empty")
     try:
         folder = None if save_to is None else Path(save_to)
         return Examination(
-            subject, tolerance, double, skip, extended, whole_number("seed", seed), folder
+            subject, tolerance, double, skip, extended, seed, folder, timeout, given, size
         ).run()
     finally:
         subject.close()
+
+
+def _specimen(given: Any, name: str, seed: int) -> Specimen:
+    if isinstance(given, str | os.PathLike):
+        given, name = load(given), Path(given).name
+    if isinstance(given, Mapping):
+        given = Case.from_dict(given) if "window" in given else model_from_dict(given.get("model", given))
+    if isinstance(given, Fit):
+        given = Case(given.model, given.events, given.window, given.integral)
+    if not isinstance(given, Hawkes | Case):
+        raise InputError(
+            f"each of the models must be a model, a case or a file's path, not {type(given).__name__}"
+        )
+    model_to_dict(
+        given.model if isinstance(given, Case) else given
+    )  # this refuses a part that no case can hold
+    return Specimen(name, given if isinstance(given, Case) else case_for(given, np.random.default_rng(seed)))
 
 
 class _Answerer:

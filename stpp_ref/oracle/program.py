@@ -73,13 +73,12 @@ class Program:
 
     def _exchange(self, process: "subprocess.Popen[bytes]", line: bytes) -> Reply:
         self._requests.put(line)
+        timeout = self.timeout * max(1, len(line) // 500_000)  # more for a case of many thousands of events
         try:
-            answer = self._replies.get(timeout=self.timeout)
+            answer = self._replies.get(timeout=timeout)
         except queue.Empty:
             hint = "Is its output flushed after each line? If it is only slow, raise the timeout."
-            raise Breakdown(
-                f"the program gave no reply within {self.timeout:g} s. {hint}", fatal=True
-            ) from None
+            raise Breakdown(f"the program gave no reply within {timeout:g} s. {hint}", fatal=True) from None
         if not answer:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(1)

@@ -61,6 +61,8 @@ class Fault:
             f"{'Or' if i else 'That is what you would get if'} {text}."
             for i, text in enumerate(self.mistakes)
         ]
+        if not self.snippet:  # nothing was called
+            return "\n".join([*lines, f"The nearest case is {self.found_in}, saved as {self.path}."])
         lines += [
             f"Found in: {self.found_in}. Failing cases put down to it: {', '.join(f'{c} {n}' for c, n in self.failures.items())}.",
             f"Saved, with {len(self.case.events)} event(s), as {self.path}. To reproduce it:",
@@ -121,10 +123,10 @@ class Report:
         ]
         return "\n".join([*lines, "", verdicts[self.status]])
 
-# %% ../../nbs/library/oracle/12_report.ipynb #d1cd08f6
-def save_once(folder: Path, stem: str, suffix: str, record: Any) -> Path:
-    """Write a record as one line of JSON, under a name that no different file has."""
-    text = json.dumps(record) + "\n"
+# %% ../../nbs/library/oracle/12_report.ipynb #73dd7fd9
+def save_once(folder: Path, stem: str, suffix: str, record: Any, *more: Any) -> Path:
+    """Write each record as one line of JSON, under a name that no different file has."""
+    text = "".join(json.dumps(each) + "\n" for each in (record, *more))
     folder.mkdir(parents=True, exist_ok=True)
     digest = hashlib.sha256(text.encode()).hexdigest()[:8]
     while (path := folder / f"{stem}-{digest}{suffix}").exists():

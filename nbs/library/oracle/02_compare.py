@@ -21,7 +21,7 @@
 #| export
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -39,11 +39,18 @@ FIELDS = ("intensity", "compensator", "loglik", "background_probability", "gradi
 
 
 class Breakdown(Exception):
-    """An implementation gave no usable reply. If `fatal`, there is no point in asking it anything more."""
+    """An implementation gave no usable reply. If `fatal`, there is no point in asking it anything more.
 
-    def __init__(self, message: str, fatal: bool = False) -> None:
+    `function` names the one that failed, if the implementation is a set of functions.
+    """
+
+    def __init__(self, message: str, fatal: bool = False, function: str | None = None) -> None:
         super().__init__(message)
-        self.fatal = fatal
+        self.fatal, self.function = fatal, function
+
+
+class Refusal(Breakdown):
+    """A reply of `error` to a valid request. The implementation is still running."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +74,8 @@ def as_column(values: Any, length: int) -> Array | None:
     """A list of numbers and nulls as an array with NaN for the nulls. None if it is anything else."""
     if not isinstance(values, list | tuple | np.ndarray) or len(values) != length:
         return None
+    if set(map(type, values)) <= {float, np.float64, type(None)}:
+        return np.array(values, dtype=float)
     return np.array(
         [math.nan if v is None or v != v else x if (x := as_number(v)) == x else math.inf for v in values]
     )
@@ -74,27 +83,51 @@ def as_column(values: Any, length: int) -> Array | None:
 
 # %%
 #| export
-class Expected:
-    """The reference's answer for a case, and the size against which an error in each number is measured."""
+def solve(case: Case, gradient: bool = True) -> dict[str, Any]:
+    """The reference's numbers, as arrays. `size` and `terms` are the sums of the sizes of what was added up."""
+    likelihood = Likelihood(case.events, case.window, case.integral)
+    compensator, slopes = likelihood.compensator(case.model, gradient)
+    at = one_pass(case.model, likelihood.scored, likelihood.parents, gradient)
+    names = list(case.model.parameters) if gradient else []
+    return {
+        "loglik": at.log_intensity.sum() - compensator,
+        "compensator": compensator,
+        "intensity": likelihood.in_given_order(np.exp(at.log_intensity)),
+        "background_probability": likelihood.in_given_order(at.background_probability),
+        "gradient": np.array([at.scores[name].sum() - slopes[name] for name in names]),
+        "size": (1 + abs(at.log_intensity)).sum() + compensator,
+        "terms": np.array([abs(at.scores[name]).sum() + abs(slopes[name]) for name in names]),
+    }
 
-    def __init__(self, case: Case, tolerance: float) -> None:
+
+class Expected:
+    """The reference's answer for a case, and the size against which an error in each number is measured.
+
+    `solved` is the result of `solve`, if that is at hand.
+    """
+
+    def __init__(self, case: Case, tolerance: float, solved: Mapping[str, Any] | None = None) -> None:
         self.case, self.tolerance = case, tolerance
-        likelihood = Likelihood(case.events, case.window, case.integral)
-        at = one_pass(case.model, likelihood.scored, likelihood.parents, gradient=True)
-        result = likelihood(case.model)
-        self.reply = asdict(result)
-        size = float((1 + abs(at.log_intensity)).sum()) + result.compensator
+        solved, values, bounds = solved or solve(case), case.model.parameters, case.model.bounds
+        self.reply: dict[str, Any] = {name: float(solved[name]) for name in ("loglik", "compensator")}
+        self.reply |= {name: solved[name] for name in ("intensity", "background_probability")}
+        self.reply["gradient"] = dict(zip(values, solved["gradient"].tolist(), strict=False))
         self.sizes: dict[str, Any] = {
-            "loglik": size,
-            "compensator": result.compensator,
-            "intensity": result.intensity,
+            "loglik": (size := float(solved["size"])),
+            "compensator": self.reply["compensator"],
+            "intensity": self.reply["intensity"],
             "background_probability": 1.0,
         }
-        for name, value in case.model.parameters.items():
-            low = case.model.bounds.get(name, (0.0,))[0]
+        for (name, value), terms in zip(values.items(), solved["terms"], strict=False):
+            low = bounds.get(name, (0.0,))[0]
             natural = value - low if math.isfinite(low) and value > low else 1.0
-            terms = abs(at.scores[name]).sum() + abs(at.scores[name].sum() - result.gradient[name])
             self.sizes[name] = (terms + 0.01 * size / natural) * min(100, max(1, 1e-3 / tolerance))
+
+    def within(self, limit: float) -> bool:
+        """Whether no number is above this limit in size, and no intensity is below its reciprocal."""
+        rates = self.reply["intensity"][~np.isnan(self.reply["intensity"])]
+        sums = [self.sizes["loglik"], *self.reply["gradient"].values()]
+        return bool((abs(np.r_[sums, rates]) < limit).all() and (rates > 1 / limit).all())
 
     def mismatches(self, reply: Reply, right: Reply | None = None) -> list[Mismatch]:
         """How the reply differs from the reference's, or from another answer to this case, in the fields that both give."""

@@ -21,7 +21,7 @@
 # %% tags=["imports"]
 #| export
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -32,7 +32,8 @@ from stpp_ref.cases import Case
 from stpp_ref.checks import Array, InputError
 from stpp_ref.likelihood.compensator import Compensator
 from stpp_ref.likelihood.working import evaluate
-from stpp_ref.model.parts import with_lag
+from stpp_ref.model.abilities import Pairwise, can
+from stpp_ref.model.parts import marked, time_to_any_child, with_child, with_lag
 from stpp_ref.model.time import Omori, UnnormalisedOmori
 from stpp_ref.oracle.compare import Expected, Reply
 
@@ -49,6 +50,15 @@ def _part(role: str, **changes: Any) -> Callable[[Case], Case]:
 
 def _region(change: Callable[[Any], Any]) -> Callable[[Case], Case]:
     return lambda c: replace(c, window=replace(c.window, region=change(c.window.region)))
+
+
+def _transposed(**fields: str) -> Callable[[Case], Case]:
+    def change(case: Case) -> Case:
+        for role, field in fields.items():
+            case = _part(role, **{field: getattr(case.model.parts[role], field).T})(case)
+        return case
+
+    return change
 
 
 def _other_omori(case: Any) -> Case:
@@ -79,6 +89,25 @@ OTHER_CASES: dict[str, Callable[[Case], Case]] = {
     "alpha is used as a power of 10": _parameter("productivity.alpha", lambda alpha: alpha * math.log(10)),
     "the reference magnitude is not subtracted": _part("productivity", reference=0.0),
     "the cutoff is ignored": _part("space", cutoff=None),
+    "the time kernel's cutoff is ignored": _part("time", cutoff=None),
+    "the productivity's reference magnitude is used for the space kernel too": lambda c: _part(
+        "space", reference=c.model.parts["productivity"].reference
+    )(c),
+    "the productivity matrix is transposed": _transposed(productivity="matrix"),
+    "qmatrix is transposed": _transposed(productivity="qmatrix"),
+    "the matrix of time scales is transposed": _transposed(time="scale"),
+    "both matrices are transposed: a row is the parent's type": _transposed(
+        productivity="matrix", time="scale"
+    ),
+    "the time scales are used as rates": lambda c: _part(
+        "time", scale=np.reciprocal(c.model.parts["time"].scale.T).T
+    )(c),
+    "the weights are normalised to add up to 1": lambda c: _part(
+        "time", weight=c.model.parts["time"].weight / c.model.parts["time"].weight.sum()
+    )(c),
+    "tau is used as a rate": _parameter("time.tau", lambda tau: 1 / tau),
+    "the taper is left out": _parameter("time.tau", lambda tau: 1e30),
+    "the target is ignored": lambda c: replace(c, window=replace(c.window, target=None)),
     "the normalised and unnormalised Omori kernels are confused": _other_omori,
     "holes in the region are ignored": _region(
         lambda r: shapely.union_all(shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(r))))
@@ -110,15 +139,21 @@ class Terms:
 
     @classmethod
     def of(cls, case: Case) -> "Terms":
-        model, events, window = case.model, case.events, case.window
+        model, events, window = case.model, marked(case.model, case.events), case.window
         lag = events.t[:, None] - events.t
-        g = model.productivity.of(events) * model.time.density(abs(lag), events)
+        child, parent = (events.take(rows) for rows in np.indices(lag.shape))
+        pairwise = can(part := model.productivity, Pairwise) and part.of_pair
+        g = pairwise(child, parent) if pairwise else model.productivity.of(parent)
+        g = g * model.time.density(abs(lag), with_child(model.time, parent, child))
         if model.space is not None:
             r = np.hypot(events.x[:, None] - events.x, events.y[:, None] - events.y)
             g = g * model.space.density(r, with_lag(model.space, events, lag))
         compensator, (H, P) = Compensator(events, window, case.integral), np.zeros((2, len(events)))
         rows = np.argsort(events.t, kind="stable")[: len(compensator.parents)]
-        H[rows], P[rows] = compensator.time_mass(model.time)[0], compensator.space_mass(model.space)[0]
+        H[rows], P[rows] = (
+            compensator.time_mass(time_to_any_child(model))[0],
+            compensator.space_mass(model.space)[0],
+        )
         P[rows] = np.divide(compensator.in_window(model), H[rows], out=P[rows], where=H[rows] > 0)
         mu, k = model.background.intensity(events), model.productivity.of(events)
         return cls(case, mu, g, lag > 0, window.contains(events), model.background.mass(window), k, H, P)
@@ -183,7 +218,7 @@ OTHER_TERMS: dict[str, Callable[[Terms], Terms]] = {
     "events after the end are scored": lambda T: replace(T, scored=T.scored | (T.case.window.end < T.t)),
     "events on the window's edge are not scored": _off_the_edge,
     "a history event's kernel is integrated from its own time, and not from the start": lambda T: replace(
-        T, H=T.case.model.time.mass(0.0, np.maximum(T.case.window.end - T.t, 0), T.case.events)
+        T, H=time_to_any_child(T.case.model).mass(0.0, np.maximum(T.case.window.end - T.t, 0), T.case.events)
     ),
     "the end of the window is ignored in the time integral": lambda T: replace(
         T,
@@ -262,11 +297,14 @@ OTHER_REPLIES: dict[str, Callable[[Case, Reply], Reply]] = {
 }
 
 
-def wrong_replies(expected: Expected) -> Iterator[tuple[str, Reply]]:
+def wrong_replies(expected: Expected, only: Collection[str] | None = None) -> Iterator[tuple[str, Reply]]:
     """Each mistake that can be made on this case, with the reply that it would give."""
     case = expected.case
-    terms = Terms.of(case) if len(case.events) <= 2500 else None
+    with np.errstate(all="ignore"):
+        terms = Terms.of(case) if len(case.events) <= 1500 else None
     for name in [*OTHER_CASES, *OTHER_REPLIES, *(OTHER_TERMS if terms else ())]:
+        if only is not None and name not in only:
+            continue
         try:
             with np.errstate(all="ignore"):
                 if name in OTHER_CASES:

@@ -9,10 +9,11 @@
 # %% [markdown]
 # # Cases that find faults
 #
-# > The cases that the oracle asks about, and the features that describe each.
+# > The cases with which every check opens, and the features that describe each.
 #
 # A **case** is one question for the program under test: a model, some events and a window. This module makes
-# the cases that the oracle asks about. Real catalogues have ties, repeated places and events outside the
+# a short list of them, plain enough to work by hand. The oracle asks these first, and then [generates
+# more](18_variations.py) for whatever the program supports. Real catalogues have ties, repeated places and events outside the
 # window, and simulated ones do not, so the cases have them on purpose. [Testing an
 # implementation](../../8_validation/01_testing_an_implementation.py) shows the ideas on a small scale.
 
@@ -31,9 +32,10 @@ import shapely
 from stpp_ref.cases import Case
 from stpp_ref.checks import Array
 from stpp_ref.events import Events
-from stpp_ref.model.abilities import traits
 from stpp_ref.model.hawkes import Hawkes
+from stpp_ref.model.parts import with_inner
 from stpp_ref.model.time import Exponential
+from stpp_ref.oracle.catalogues import reads_magnitudes
 from stpp_ref.oracle.specimens import POLYGONS, RECTANGLE, models
 from stpp_ref.window import Window
 
@@ -279,38 +281,47 @@ FEATURES = (
     "spatial", "polygon", "hole", "islands", "empty", "ties", "unsorted", "late-start", "history", "outside",
     "after-end", "edge", "large", "plane", "unbounded", "kernel_density", "magnitudes", "omori",
     "omori_unnormalised", "uniform", "power_law", "gamma", "cutoff", "typed", "grid", "histogram",
-    "modulated", "indicators", "target",
+    "modulated", "indicators", "target", "two-references", "typed_exponential", "exponential_sum", "tapered_omori",
+    "lognormal", "step", "shifted_power_law", "address_gaussian", "seasonal", "endemic", "hotspots", "cross_fitted",
+    "log_linear", "network", "recursive",
 )  # fmt: skip
 
 
 def features(case: Case) -> frozenset[str]:
     """The ways in which a case goes beyond the plainest: a sorted, temporal catalogue with an exponential kernel."""
     model, events, window, region = case.model, case.events, case.window, case.window.region
-    t, found = events.t, {case.integral, *(part.kind for part in model.parts.values())}
+    t, parts = events.t, model.parts.values()
+    found = {case.integral, *(part.kind for part in with_inner(*parts))}
     tests: dict[str, Any] = {
         "empty": not len(t),
         "target": window.target is not None,
-        "ties": len(set(t)) < len(t),
+        "ties": len(np.unique(t)) < len(t),
         "unsorted": (np.diff(t) < 0).any(),
         "late-start": window.start != 0,
         "history": (t < window.start).any(),
         "after-end": (t > window.end).any(),
-        "edge": np.isin(t, [window.start, window.end]).any(),
+        "edge": ((t == window.start) | (t == window.end)).any(),
         "large": len(t) > 20,
-        "magnitudes": model.parts["productivity"].kind == "exponential",
+        "magnitudes": reads_magnitudes(model),
         "gamma": "space.gamma" in model.parameters,
-        "cutoff": traits(model.space).cutoff,
+        "cutoff": any(getattr(part, "cutoff", None) for part in parts),
+        "two-references": len({getattr(part, "reference", None) for part in parts} - {None}) > 1,
     }
     if region is not None:
         tests |= {
             "spatial": True,
-            "polygon": not region.equals(region.envelope),
+            "polygon": not is_box(region),
             "hole": shapely.get_num_interior_rings(shapely.get_parts(region)).any(),
             "islands": shapely.get_num_geometries(region) > 1,
             "outside": not shapely.intersects_xy(region, events.x, events.y).all(),
             "edge": tests["edge"] or shapely.intersects_xy(region.boundary, events.x, events.y).any(),
         }
     return frozenset(name for name in FEATURES if name in found or tests.get(name))
+
+
+def is_box(region: Any) -> bool:
+    """Whether the region is a rectangle along the axes."""
+    return bool(region.equals(region.envelope))
 
 
 # %% [markdown]
@@ -413,7 +424,8 @@ assert len(first_try) < 0.6 * len(ours)
 # signed triangles without looking at their direction would therefore pass, if cases were sent as the package
 # stores them. So when the oracle writes a request for a polygon that is not a rectangle, it turns the outer
 # rings clockwise and leaves the holes as they are. Whatever a library tidies on the way in is something that
-# its own test data will never exercise.
+# its own test data will never exercise. A region that reaches to negative $x$ is sent the other way round,
+# so that rectangles and polygons are each seen in both directions.
 #
 # **The faint background.** A term matters if it is above $10^{-8} \lambda$. With a background of $10^{-30}$,
 # a Gaussian must be evaluated until $e^{-r^2 / 2\sigma^2} < 10^{-38}$ or so, which is $r > 13\sigma$. No

@@ -21,59 +21,100 @@
 
 # %% tags=["imports"]
 #| export
+import contextlib
 import itertools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from stpp_ref.cases import Case
+from stpp_ref.checks import InputError
 from stpp_ref.events import Events
 from stpp_ref.model.space import Gaussian
 from stpp_ref.model.time import Exponential
-from stpp_ref.oracle.suite import features, shifted
+from stpp_ref.oracle.catalogues import reads_magnitudes, type_codes
+from stpp_ref.oracle.suite import features
+from stpp_ref.oracle.units import Units, lengths
 
 
 # %%
 #| export
+def _without(case: Case, *names: str) -> Case:
+    return replace(case, events=Events(**{n: c for n, c in case.events.columns.items() if n not in names}))
+
+
+def _with_parts(case: Case, **parts: Any) -> Case:
+    new = replace(case, model=replace(case.model, **parts))
+    if not reads_magnitudes(new.model) and new.model.marks is None:
+        new = _without(new, "magnitude")
+    return new if len(type_codes(new.model, new.window)) else _without(new, "type")
+
+
+def _temporal(case: Case) -> Case:
+    return Case(
+        replace(case.model, space=None), _without(case, "x", "y").events, replace(case.window, region=None), case.integral
+    )  # fmt: skip
+
+
+def _untied(case: Case) -> Case:
+    step = lengths(case.model, case.window)[0] / 16 / len(case.events)
+    later = np.argsort(np.argsort(case.events.t, kind="stable")) - np.searchsorted(
+        np.sort(case.events.t), case.events.t
+    )
+    return replace(case, events=case.events.with_columns(t=case.events.t + step * later))
+
+
+def _made(changes: Mapping[str, Callable[[], Case]], case: Case) -> Iterator[tuple[str, Case]]:
+    for name, change in changes.items():
+        with contextlib.suppress(InputError, TypeError):  # the change does not suit this case
+            if (new := change()) != case:
+                yield name, new
+
+
+def tidier(case: Case) -> Iterator[tuple[str, Case]]:
+    """Versions of the case with the same model, each without one of its features, and how they differ."""
+    has, window = features(case), case.window
+    changes: dict[str, tuple[str, Callable[[], Case]]] = {
+        "polygon": ("the region is a rectangle", lambda: replace(case, window=replace(window, region=window.region.envelope))),
+        "late-start": ("the window starts at 0", lambda: Units(dt=-window.start)(case)),
+        "unsorted": ("the rows are sorted by time", lambda: replace(case, events=case.events.sorted())),
+        "ties": ("no two times are equal", lambda: _untied(case)),
+    }  # fmt: skip
+    return _made(dict(change for feature, change in changes.items() if feature in has), case)
+
+
 def _plainer(case: Case) -> Iterator[Case]:
-    """Versions of the case that each lack one of its features."""
-    model, window, has = case.model, case.window, features(case)
-
-    def with_parts(**parts: Any) -> Case:
-        return replace(case, model=replace(model, **parts))
-
-    if case.integral != "exact":
-        yield replace(case, integral="exact")
-    if has & {"kernel_density", "grid"}:
-        yield with_parts(background=0.004)
-    elif window.region is not None:
-        rest = Events(
-            **{name: column for name, column in case.events.columns.items() if name not in ("x", "y")}
-        )
-        yield Case(replace(model, space=None), rest, replace(window, region=None), case.integral)
-    if "magnitudes" in has:
-        yield with_parts(productivity=0.6)
-    if has & {"omori", "omori_unnormalised", "uniform"}:
-        yield with_parts(time=Exponential(1.5))
-    if has & {"power_law", "gamma", "cutoff"}:
-        yield with_parts(space=Gaussian(0.8))
-    if "histogram" not in has and (space := model.parts.get("space")):
-        yield from [with_parts(space=replace(space, gamma=None, reference=None))] * ("gamma" in has)
-        yield from [with_parts(space=replace(space, cutoff=None))] * ("cutoff" in has)
-    if "polygon" in has:
-        yield replace(case, window=replace(window, region=window.region.envelope))
-    if "late-start" in has:
-        yield shifted(case, -window.start)
-    if "unsorted" in has:
-        yield replace(case, events=case.events.sorted())
+    """Versions of the case that each lack one of its features, in the model or elsewhere."""
+    model, parts, change = case.model, case.model.parts, partial(partial, _with_parts, case)
+    kinds, rate = {role: part.kind for role, part in parts.items()}, 0.4 if model.space is None else 0.004
+    changes: dict[str, Callable[[], Case]] = {
+        "integral": lambda: replace(case, integral="exact"),
+        "marks": change(marks=None),
+        "target": lambda: _with_parts(replace(case, window=replace(case.window, target=None))),
+    }
+    if kinds["background"] != "constant":
+        changes |= {"background": change(background=rate), "types": change(background=rate, productivity=0.6)}
+    if model.space is not None:
+        changes["temporal"] = lambda: _with_parts(_temporal(case))
+        changes |= {"space": change(space=Gaussian(0.8))} if kinds["space"] != "gaussian" else {}
+    changes |= {"productivity": change(productivity=0.6)} if kinds["productivity"] != "constant" else {}
+    changes |= {"time": change(time=Exponential(1.5))} if kinds["time"] != "exponential" else {}
+    for role, fields in [("time", ["cutoff"]), ("space", ["cutoff"]), ("space", ["gamma", "reference"])]:
+        if getattr(parts.get(role), fields[0], None) is not None:
+            changes[f"{role} {fields}"] = change(**{role: replace(parts[role], **dict.fromkeys(fields))})
+    yield from (new for _, new in _made(changes, case))
+    yield from (new for _, new in tidier(case))
 
 
 def shrink(case: Case, fails: Callable[[Case], bool], seconds: float = 4.0) -> tuple[Case, bool]:
     """The smallest failing case found, and whether the search was finished in time."""
     deadline, size = time.monotonic() + seconds, len(case.events)
+    if size > 20:  # without a tie or a disorder that it does not need, a large case can be cut anywhere
+        case = next((new for _, new in tidier(case) if fails(new)), case)
     while time.monotonic() < deadline:
         n = len(case.events)
         size = min(size, n)

@@ -1,0 +1,311 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Finding what a program supports
+#
+# > One tiny case for each family of models, and a choice among the families that were answered.
+#
+# A fault seldom needs more than two parts to meet, such as types with a cutoff. So we do not ask about every
+# [family](15_families.py) that a program supports. We ask about one only if it has a pair of parts that no
+# accepted family has. A program that supports everything then sees a few hundred families. A program that
+# supports only one declines some thousands, and that one is found.
+
+# %% tags=["imports"]
+#| default_exp oracle.survey
+
+# %% tags=["imports"]
+#| export
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from stpp_ref.cases import Case
+from stpp_ref.checks import InputError
+from stpp_ref.oracle.compare import FIELDS, Breakdown, Refusal, Reply
+from stpp_ref.oracle.families import CLASSICS, Family, Record, combinations, common, neighbours, variants
+from stpp_ref.oracle.functions import Functions
+from stpp_ref.oracle.ledger import Ledger, Outcome, Request
+from stpp_ref.oracle.protocol import answer
+
+
+# %%
+#| export
+@dataclass(frozen=True, eq=False)
+class Specimen:
+    """A case to be varied. It stands for a `family`, unless a user gave it."""
+
+    name: str
+    case: Case
+    family: Family | None = None
+
+    @property
+    def parts(self) -> frozenset[str]:
+        return self.family.parts if self.family else frozenset([self.name])
+
+    def relative(self, subject: Any, task: str, **sizes: int) -> Case:
+        """The family's case with another number of types, or other lengths of lists."""
+        assert self.family is not None
+        return Case.from_dict(pinned(subject, self.family.record(task, **sizes)))
+
+
+def pinned(subject: Any, record: Record) -> Record:
+    return subject.pinned(record) if isinstance(subject, Functions) else record
+
+
+def _features(family: Family) -> set[str]:
+    words = {word for name in family[:5] if name for word in name.split("+")}
+    sized = family.productivity.startswith(("exponential", "log_linear", "histogram")) or words & {
+        "gamma",
+        "alpha",
+        "magnitude_breaks",
+    }
+    tests = {"spatial": family.space, "target": family.target, "magnitudes": sized}
+    tests["kernel_density"] = "shape" in words
+    return words | {name for name, test in tests.items() if test}
+
+
+def possible(ledger: Ledger, task: str) -> Callable[[Family], bool]:
+    """A quick test of whether a family is worth asking about: it is not skipped, and a function might take it."""
+    subject, skip = ledger.subject, set(ledger.skip)
+    barred = {
+        f"{role} {name}"
+        for role, named in (variants(True).items() if isinstance(subject, Functions) else ())
+        for name, part in (named | ({"None": None} if role == "space" else {})).items()
+        if not subject.could_take(task, role, part)
+    }
+    return lambda family: barred.isdisjoint(family.parts) and not (skip and skip & _features(family))
+
+
+def _pairs(family: Family) -> set[tuple[str, str]]:
+    return set(itertools.combinations(sorted(family.parts), 2))
+
+
+# %% [markdown]
+# ## Programs that have never heard of a kind
+#
+# Kinds are added to the format, and a program that was right last year should not fail today. The **familiar**
+# parts of a task are those in its opening cases. If a program breaks on a family with any other part, and never
+# answers for that part, the report says that the part was not checked.
+#
+# A program may also mistake a new kind for an old one, and answer without a murmur. That is forgiven only if
+# it shows no sign of knowing any unfamiliar part, and the report says what it did.
+
+# %%
+#| export
+_FAMILIAR = {
+    "evaluate": "kernel_density exponential omori omori_unnormalised uniform gaussian power_law gamma plane unbounded",
+    "simulate": "kernel_density omori omori_unnormalised uniform gaussian power_law",
+    "fit": "exponential omori omori_unnormalised gaussian power_law gamma plane",
+    "decluster": "gaussian",
+}
+_EXTENDED = {"evaluate": "typed grid histogram modulated indicators True", "simulate": "exponential gamma"}
+
+
+def unfamiliar(task: str, family: Family, extended: bool) -> set[str]:
+    """The family's parts that go beyond the task's opening cases."""
+    words = f"{_FAMILIAR[task]} {_EXTENDED.get(task, '') * extended}".split()
+
+    def strange(role: str, choice: str) -> bool:
+        allowed = {*words, *["cutoff"] * (role == "space" and task in _EXTENDED)}
+        return not allowed.issuperset(choice.split("+"))
+
+    return {part for part in family.parts - Family().parts if strange(*part.split())}
+
+
+def _misreadings(record: Record) -> Iterator[Record]:
+    """The case as a program might see it that knew only the first kinds, and ignored other fields."""
+    yield record | {"window": {name: value for name, value in record["window"].items() if name != "target"}}
+    known = variants("space" in record["model"])
+    plain = {
+        role: {"constant", "exponential", "omori", "omori_unnormalised", "gaussian"} & known[role].keys()
+        for role in known
+    }
+    options = (
+        [part] + [{n: part[n] for n in known[role][name]} | {"kind": name} for name in plain[role] if known[role][name].keys() <= part.keys()]
+        for role, part in record["model"].items()
+    )  # fmt: skip
+    yield from (
+        record | {"model": dict(zip(record["model"], parts, strict=True))}
+        for parts in itertools.product(*options)
+    )
+
+
+# %% [markdown]
+# ## The survey
+
+# %%
+#| export
+_ANSWERS = {"evaluate": FIELDS, "simulate": ["events"]}
+
+
+@dataclass
+class Survey:
+    """The search for the families that a subject answers in one task, whose requests have these `options`.
+
+    `judge` is given each answer or breakdown that counts, and says whether it was right. `agrees` says whether a reply
+    is right for a case, and records nothing.
+    """
+
+    ledger: Ledger
+    task: str
+    options: Mapping[str, Any]
+    judge: Callable[[Specimen, Request, Outcome], bool]
+    agrees: Callable[[Case, Reply], bool] | None = None
+    accepted: list[Specimen] = field(default_factory=list)
+
+    def run(self, hints: Sequence[Family] = (), thorough: bool = True) -> list[Specimen]:
+        """The families that were answered. The `hints` go first. Unless `thorough`, it gives up on silence."""
+        self._asked: set[Family] = set()
+        self._covered: set[tuple[str, str]] = set()
+        self._struck: list[set[str]] = []
+        self._doubts: list[tuple[Specimen, Request, Outcome]] = []
+        self._open = possible(self.ledger, self.task)
+        rng = np.random.default_rng([self.ledger.seed, 4])
+        usual = [each for each in common() if thorough or each.integral == "exact"]
+        self._sweep(CLASSICS, 0)
+        self._sweep((each for each in usual if len(each.departures) <= 1), 1)
+        for ring in [hints, usual, combinations()]:
+            if self.accepted or thorough or ring is not combinations():
+                self._sweep((ring[row] for row in rng.permutation(len(ring))), 3)
+                self._sweep(ring, 1)
+        for specimen in self.accepted:  # the list grows as we go
+            self._sweep(neighbours(specimen.family) if specimen.family else (), 1)
+        self._settle()
+        return self.accepted
+
+    def _sweep(self, families: Iterable[Family], novelty: int) -> None:
+        for family in families:
+            if (
+                family in self._asked
+                or not self._open(family)
+                or len(_pairs(family) - self._covered) < novelty
+            ):
+                continue
+            if (self.task != "simulate" or family.integral == "exact") and not any(
+                s <= family.parts for s in self._struck
+            ):
+                self._asked.add(family)
+                self._try(family)
+
+    def _try(self, family: Family) -> None:
+        ledger, record = self.ledger, pinned(self.ledger.subject, family.record(self.task))
+        request = {"task": self.task, "case": record, **self.options}
+        result = ledger.ask(request)
+        if not isinstance(result, Breakdown) and all(
+            result.get(name) is None for name in _ANSWERS[self.task]
+        ):
+            return
+        try:
+            specimen = Specimen(family.name, Case.from_dict(record), family)
+            if isinstance(result, Breakdown) and not result.fatal:
+                answer(request)  # a request that the reference refuses is nobody's fault
+        except InputError:
+            return
+        new = unfamiliar(self.task, family, ledger.extended)
+        claimed = ledger.subject.claims(self.task, record) if isinstance(ledger.subject, Functions) else None
+        if not claimed and (new or claimed is False) and self._excusable(record, result, claimed):
+            self._doubts.append((specimen, request, result))
+            if (
+                hasattr(ledger.subject, "command")
+                and isinstance(result, Breakdown)
+                and not isinstance(result, Refusal)
+            ):
+                self._struck += [new] * bool(new := new - self._answered())  # a restart is slow
+            return
+        if self.judge(specimen, request, result):
+            self.accepted.append(specimen)
+        self._covered |= _pairs(family)
+
+    def _answered(self) -> set[str]:
+        return {part for specimen in self.accepted for part in specimen.parts}
+
+    def _excusable(self, record: Record, result: Outcome, claimed: bool | None) -> bool:
+        if isinstance(result, Breakdown):
+            return not result.fatal
+        if claimed is False:  # written for the other kind, it gives a table where a number is due
+            return any(isinstance(result.get(name), list) for name in ("loglik", "compensator"))
+        if self.agrees is None or self.agrees(Case.from_dict(record), result):
+            return False
+        for other in _misreadings(record):
+            try:
+                if other != record and self.agrees(Case.from_dict(other), result):
+                    return True
+            except InputError:
+                continue
+        return False
+
+    def _settle(self) -> None:
+        """Now that we know what else it answers, decide which of the doubtful outcomes are faults."""
+        ledger, answered, excused = self.ledger, self._answered(), {}
+        modern = any(
+            unfamiliar(self.task, each.family, ledger.extended) for each in self.accepted if each.family
+        )
+        for specimen, request, result in self._doubts:
+            assert specimen.family is not None
+            new = unfamiliar(self.task, specimen.family, ledger.extended) - answered
+            alike = (
+                isinstance(ledger.subject, Functions)
+                and ledger.subject.claims(self.task, request["case"]) is False
+            )
+            if alike or (new and (isinstance(result, Breakdown) or not modern)):
+                excused.setdefault(isinstance(result, Breakdown) or alike, []).append((specimen, new, result))
+            else:
+                self.judge(specimen, request, ledger.ask(request))
+        for broke, found in excused.items():
+            parts = sorted(
+                {
+                    part.replace("target True", "a target")
+                    for _, new, _ in found
+                    for part in new
+                    if len(new) == 1
+                }
+            )
+            (specimen, _, result), listed = (
+                found[0],
+                ", ".join(parts[:6]) + f" and {len(parts) - 6} more" * (len(parts) > 6),
+            )
+            how = (
+                f"fails on ({str(result).splitlines()[-1][:120]})"
+                if isinstance(result, Breakdown)
+                else "mistakes for another kind"
+            )
+            ledger.note(f"Not checked in {self.task}: {listed if parts and not broke else specimen.name + f' and {len(found) - 1} other families' * (len(found) > 1)}, which it {how}. It should decline what it does not support.")  # fmt: skip
+
+
+# %% [markdown]
+# ## Which families to vary
+#
+# Varying a family takes a hundred cases or more. The **leaders** get that in full. They are the classic models,
+# which have fast paths of their own in most programs, and then as few others as will show every part.
+
+
+# %%
+#| export
+def aspects(specimen: Specimen) -> set[Any]:
+    """What a specimen shows. Without space, a time kernel is likely to have other code, and again with types."""
+    family = specimen.family
+    return {*specimen.parts, *([(family.time, family.typed)] if family and family.space is None else [])}
+
+
+def leaders(specimens: Sequence[Specimen], at_least: int = 4) -> list[Specimen]:
+    """The specimens to vary in full."""
+    chosen = [each for each in specimens if each.family is None or each.family in CLASSICS]
+    rest = sorted((each for each in specimens if each not in chosen), key=lambda each: len(each.name))
+    shown = set().union(*map(aspects, chosen))
+    while rest:
+        best = max(rest, key=lambda each: len(aspects(each) - shown)) if chosen else rest[0]
+        if aspects(best) <= shown and len(chosen) >= at_least:
+            break
+        chosen.append(best)
+        rest.remove(best)
+        shown |= aspects(best)
+    return chosen

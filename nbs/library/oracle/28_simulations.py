@@ -1,0 +1,200 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Checking a simulator
+#
+# > Which scenarios a simulator gets, and how a failure is confirmed.
+
+# %% tags=["imports"]
+#| default_exp oracle.simulations
+
+# %% tags=["imports"]
+#| export
+import contextlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from stpp_ref.cases import Case
+from stpp_ref.checks import InputError
+from stpp_ref.events import Events
+from stpp_ref.oracle.compare import Breakdown
+from stpp_ref.oracle.families import Family
+from stpp_ref.oracle.ledger import Ledger, Outcome, Request, request_for
+from stpp_ref.oracle.simulators import SUSPECT, Scenario, catalogue_from, judge_simulations, scenarios
+from stpp_ref.oracle.survey import Specimen, Survey, aspects, leaders
+from stpp_ref.oracle.trials import Trial, ordinary, scenario_of, stationary_trials, trials
+from stpp_ref.runtime import progress
+
+# %% [markdown]
+# The first few families get every [trial](21_trials.py). The others get the first four, those about a part that
+# no earlier family had, and a share of the rest. Thinning has the same law as the cluster method and is slower,
+# so it gets fewer events if that has been checked.
+#
+# Before a trial that changes one parameter, we ask for one run of the ordinary case. A cache whose key lacks the
+# parameter then holds the wrong table.
+
+
+# %%
+#| export
+class Simulations:
+    """All the scenarios of one `method` for one subject."""
+
+    def __init__(self, ledger: Ledger, method: str) -> None:
+        self.ledger, self.method, self.check = ledger, method, f"simulate {method}"
+        self.rng = np.random.default_rng([ledger.seed, 3, len(method), ord(method[0])])
+
+    def run(self, given: Sequence[Specimen], hints: Sequence[Family]) -> list[Family]:
+        """Check the `given` specimens, or if there are none, all that it supports. Returns the families that it does."""
+        ledger, found = self.ledger, list(given)
+        if not given:
+            for scenario in (each for each in scenarios(ledger.extended) if each.method == self.method):
+                self.attempt(scenario)
+            options = {"method": self.method, "seed": 1}
+            thorough = not ledger.report.answered.total() and self.method == "cluster"
+            found = (
+                Survey(ledger, "simulate", options, self._surveyed).run(hints, thorough)
+                if not self._over
+                else []
+            )
+        leading = leaders(found, at_least=2)
+        effort = min(1, max(0.35, 5 / max(1, len(leading))))
+        if self.method != "cluster" and ledger.report.answered["simulate cluster"]:
+            leading, effort = leading[:8], effort / 2
+        done: set[tuple[str, object]] = set()
+        with progress(f"Simulating by {self.method}", len(leading), "models") as bar:
+            for number, specimen in enumerate(leading):
+                with contextlib.suppress(InputError):
+                    for trial in self._chosen(specimen, number, len(leading), done):
+                        self._try(specimen, trial, effort)
+                bar.update()
+        return [each.family for each in found if each.family]
+
+    @property
+    def _over(self) -> bool:
+        """A wrong simulator is reported once, and one fault is enough."""
+        return self.ledger.report.failures(self.check) > 0 and not self.ledger.first_of("overwritten")
+
+    def _chosen(
+        self, specimen: Specimen, number: int, count: int, done: set[tuple[str, object]]
+    ) -> Iterator[Trial]:
+        case, stationary = specimen.case, self.method == "stationary"
+        if specimen.family:  # the survey's case was made to be quick, and not typical
+            case = specimen.relative(self.ledger.subject, "evaluate")
+            case = replace(case, model=replace(case.model, marks=specimen.case.model.marks))
+        listed = list(stationary_trials(case) if stationary else trials(case, self.rng))
+        for words, sizes in {"three types": {"types": 3}, "five types": {"types": 5}, "one type": {"types": 1}, "longer lists": {"length": 4}}.items():  # fmt: skip
+            if (
+                specimen.family
+                and not stationary
+                and (other := specimen.relative(self.ledger.subject, "evaluate", **sizes)).model.parameters
+                != case.model.parameters
+            ):
+                other = replace(other, model=replace(other.model, marks=case.model.marks))
+                listed.append(
+                    Trial(words, partial(ordinary, other), 5000, "productivity" if "type" in words else None)
+                )
+        in_full = (
+            count <= 4 or (number < 6 and self.method == "cluster" and case.model.space is None) or number < 2
+        )
+        for row, trial in enumerate(listed):
+            own = {(trial.name, part) for part in specimen.parts if part.startswith(f"{trial.role} ")}
+            first = {(trial.name, each) for each in aspects(specimen)} if row < 4 else set()
+            if in_full or not (own | first) <= done or (not own and (row + number) % 8 == 0):
+                done |= own | first
+                yield trial
+
+    def _try(self, specimen: Specimen, trial: Trial, effort: float) -> None:
+        if self._over:
+            return
+        with contextlib.suppress(InputError):
+            scenario = scenario_of(trial, specimen.name, self.method, effort, self.rng)
+            if trial.role in ("time", "space") and self.ledger.wanted("simulate", scenario.case):
+                usual = replace(scenario.case.model, **{trial.role: getattr(specimen.case.model, trial.role)})
+                brief = scenario.case.window.during(
+                    scenario.case.window.start,
+                    scenario.case.window.start + 1e-3 * scenario.case.window.duration,
+                )
+                self.ledger.ask(self._requests(replace(scenario.case, model=usual, window=brief), 1)[0])
+            self.attempt(scenario)
+
+    def _surveyed(self, specimen: Specimen, request: Request, result: Outcome) -> bool:
+        if isinstance(result, Breakdown):
+            self.ledger.broke_down(self.check, specimen.name, specimen.case, request, result)
+        return not isinstance(result, Breakdown)
+
+    def _requests(self, case: Case, count: int) -> list[Request]:
+        request = request_for("simulate", case) | {"method": self.method}
+        return [request | {"seed": int(seed)} for seed in self.rng.choice(2**31 - 1, count, replace=False)]
+
+    def attempt(self, scenario: Scenario) -> None:
+        """Run one scenario, and record the fault if it shows one."""
+        ledger, asked = self.ledger, []
+        if self._over or not ledger.wanted("simulate", scenario.case):
+            return
+        ledger.report.asked[self.check] += 1
+        earlier = len(ledger.log)
+
+        def outcomes(count: int) -> Iterator[Outcome]:
+            asked.clear()
+            for request in self._requests(scenario.case, count):
+                asked.append(request)
+                yield ledger.ask(request)
+
+        try:
+            if not (catalogues := _catalogues(scenario, outcomes(scenario.runs))):
+                return
+            message = judge_simulations(
+                scenario, catalogues, lambda count: _catalogues(scenario, outcomes(count))
+            )
+        except Breakdown as breakdown:
+            return ledger.broke_down(self.check, scenario.name, scenario.case, asked[-1], breakdown)
+        except _Malformed as error:
+            message, asked[:] = str(error), asked[-1:]
+        ledger.count([self.check], "simulate", scenario.case)
+        if message:
+            if (fault := ledger.first_of("simulate cluster", self.check)) is None:
+                retry = ledger.retry(
+                    asked,
+                    partial(_fails, scenario),
+                    ledger.log[max(0, earlier - 1) : earlier] or ledger.log[:1],
+                )
+                text = f"{message}.{retry.text}"
+                fault = ledger.record(
+                    self.check, self.check, text, scenario.name, scenario.case, asked[-1], before=retry.before
+                )
+            fault.failures[self.check] += 1
+
+
+class _Malformed(Exception):
+    """A reply is not a catalogue of the window."""
+
+
+def _catalogues(scenario: Scenario, outcomes: Iterable[Outcome]) -> list[Events]:
+    """The events of each reply, or none if the first request is declined."""
+    found: list[Events] = []
+    for result in outcomes:
+        if isinstance(result, Breakdown):
+            raise result
+        if result.get("events") is None and not found:
+            break
+        try:
+            found.append(catalogue_from(scenario, result.get("events")))
+        except InputError as error:
+            raise _Malformed(str(error)) from None
+    return found
+
+
+def _fails(scenario: Scenario, outcomes: list[Outcome]) -> bool:
+    try:
+        return judge_simulations(scenario, _catalogues(scenario, outcomes), threshold=SUSPECT) is not None
+    except (Breakdown, _Malformed):
+        return True
