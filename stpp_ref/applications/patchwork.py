@@ -19,6 +19,7 @@ from ..checks import Array, InputError, Seed, one_of, whole_number
 from ..diagnostics.criteria import count_parameters
 from ..diagnostics.rescaling import scored_events
 from ..diagnostics.voronoi import voronoi_cells
+from ..estimation.confounding import asked_to_hold
 from ..estimation.fitting import Fitter
 from ..estimation.result import NONPARAMETRIC, Fit, announced
 from ..events import Events
@@ -64,7 +65,7 @@ def fit_pieces(fit: Fit, events: Events, windows: Sequence[Window], shared: Coll
     """Refit in each window. What was fixed stays so, and the `shared` parameters keep the whole fit's values."""
     if fit.method in NONPARAMETRIC:
         raise InputError("a nonparametric fit has no parameters to refit in pieces")
-    held = [*fit.fixed, *([shared] if isinstance(shared, str) else shared)]
+    held = [*asked_to_hold(fit), *([shared] if isinstance(shared, str) else shared)]
     return Patchwork(
         tuple(Fitter(events, window, fit.integral)(fit.model, held, start="warm") for window in windows)
     )

@@ -15,6 +15,7 @@ from ..checks import InputError, Seed, number, one_of, whole_number
 from .drift import drift_p_value
 from .rounding import Spread, spread_out
 from .rounds import Rounds, close_share, side_of
+from ..estimation.confounding import asked_to_hold
 from ..estimation.fitting import Fitter, held_and_free
 from ..estimation.result import Fit, announced, doubts
 from ..events import Events
@@ -114,7 +115,7 @@ def _cautions(fit: Fit, rounds: Rounds, spread: Spread, held: list[str]) -> Iter
             "They are not estimates, and the intervals take them as known. A simpler model may suit these events."
         )
     if rounds.children > 0 and not all(
-        name in fit.fixed for name in fit.estimate if name.startswith("productivity.")
+        name in asked_to_hold(fit) for name in fit.estimate if name.startswith("productivity.")
     ):
         if is_weak(fit):
             yield (
@@ -144,7 +145,8 @@ def cross_rounds(
     model: Hawkes, fitter: Fitter, fixed: Collection[str], spans: int, bandwidth: float | None, change: str
 ) -> Rounds:
     """The rounds, made to their end."""
-    return Rounds(model, fitter.quick, held_and_free(model, fixed)[0], spans, bandwidth, change).run()
+    model, held, _, _ = fitter.anchored(model, fixed)
+    return Rounds(model, fitter.quick, held, spans, bandwidth, change).run()
 
 
 def _check(model: Hawkes, events: Events, window: Window, fixed: list[str], needs_a_map: bool) -> None:
@@ -208,6 +210,7 @@ def cross_fit(
     result = replace(
         result,
         method=CROSS_FITTED,
+        warnings=(*result.warnings, *fitter.anchored(model, names).notes),
         options=options,
         path=(*rounds.path, result.loglik),
         findings={GAIN: rounds.gain, KNOTS: float(rounds.level.count)}

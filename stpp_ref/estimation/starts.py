@@ -79,11 +79,15 @@ def starting_models(
 
 
 def _balanced(model: Hawkes, likelihood: AnyLikelihood, fixed: Collection[str]) -> Hawkes:
-    """Share half of the events among the background's rates, and half among the productivity's."""
+    """Share half of the events among the background's rates, and half among the productivity's.
+
+    If the productivity has none that is free, the time kernel's weights take their place.
+    """
     exposure = likelihood.compensator(model, gradient=True)[1]
     values: dict[str, float] = {}
-    for role in ("background.", "productivity."):
-        rates = [n for n in exposure if n.startswith(role) and n not in model.bounds and n not in fixed]
+    free = [name for name in exposure if name not in model.bounds and name not in fixed]
+    of = {role: [n for n in free if n.startswith(role)] for role in ("background.", "productivity.", "time.")}
+    for rates in (of["background."], of["productivity."] or of["time."]):
         values |= {
             n: len(likelihood.scored) / (2 * len(rates) * exposure[n]) for n in rates if exposure[n] > 0
         }

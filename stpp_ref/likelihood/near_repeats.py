@@ -52,6 +52,7 @@ def by_type(model: Hawkes, children: Events, parents: Events) -> dict[str, Array
     if (
         type(k) is not IndicatorProductivity
         or type(time) is not Exponential
+        or time.cutoff is not None
         or not (len(children) and len(parents))
     ):
         return None

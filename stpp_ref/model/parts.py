@@ -179,8 +179,14 @@ def score_of(part: Any, method: str, *arguments: Any) -> dict[str, Array]:
 def log_and_score_of(kernel: Any, x: Array, parent: Events) -> tuple[Array, dict[str, Array]]:
     """A kernel's log density and its score, at once if the kernel can share work between them."""
     if hasattr(kernel, "log_density_and_score"):
-        return kernel.log_density_and_score(x, parent)
-    return log_of(kernel, "density", x, parent), score_of(kernel, "density", x, parent)
+        log, scores = kernel.log_density_and_score(x, parent)
+    else:
+        log, scores = log_of(kernel, "density", x, parent), score_of(kernel, "density", x, parent)
+    if rates_of(kernel).keys() - scores.keys():  # a kernel may leave out its rates
+        whole = np.where(log > -np.inf, log, np.inf)
+        units = unit_parts(kernel).items()
+        scores = scores | {name: np.exp(log_of(unit, "density", x, parent) - whole) for name, unit in units}
+    return log, scores
 
 
 def gradient_of(

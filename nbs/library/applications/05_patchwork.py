@@ -33,6 +33,7 @@ from stpp_ref.checks import Array, InputError, Seed, one_of, whole_number
 from stpp_ref.diagnostics.criteria import count_parameters
 from stpp_ref.diagnostics.rescaling import scored_events
 from stpp_ref.diagnostics.voronoi import voronoi_cells
+from stpp_ref.estimation.confounding import asked_to_hold
 from stpp_ref.estimation.fitting import Fitter
 from stpp_ref.estimation.result import NONPARAMETRIC, Fit, announced
 from stpp_ref.events import Events
@@ -114,7 +115,7 @@ def fit_pieces(fit: Fit, events: Events, windows: Sequence[Window], shared: Coll
     """Refit in each window. What was fixed stays so, and the `shared` parameters keep the whole fit's values."""
     if fit.method in NONPARAMETRIC:
         raise InputError("a nonparametric fit has no parameters to refit in pieces")
-    held = [*fit.fixed, *([shared] if isinstance(shared, str) else shared)]
+    held = [*asked_to_hold(fit), *([shared] if isinstance(shared, str) else shared)]
     return Patchwork(
         tuple(Fitter(events, window, fit.integral)(fit.model, held, start="warm") for window in windows)
     )

@@ -29,6 +29,7 @@ from stpp_ref.checks import InputError, Seed, number, one_of, whole_number
 from stpp_ref.declustering.drift import drift_p_value
 from stpp_ref.declustering.rounding import Spread, spread_out
 from stpp_ref.declustering.rounds import Rounds, close_share, side_of
+from stpp_ref.estimation.confounding import asked_to_hold
 from stpp_ref.estimation.fitting import Fitter, held_and_free
 from stpp_ref.estimation.result import Fit, announced, doubts
 from stpp_ref.events import Events
@@ -149,7 +150,7 @@ def _cautions(fit: Fit, rounds: Rounds, spread: Spread, held: list[str]) -> Iter
             "They are not estimates, and the intervals take them as known. A simpler model may suit these events."
         )
     if rounds.children > 0 and not all(
-        name in fit.fixed for name in fit.estimate if name.startswith("productivity.")
+        name in asked_to_hold(fit) for name in fit.estimate if name.startswith("productivity.")
     ):
         if is_weak(fit):
             yield (
@@ -186,7 +187,8 @@ def cross_rounds(
     model: Hawkes, fitter: Fitter, fixed: Collection[str], spans: int, bandwidth: float | None, change: str
 ) -> Rounds:
     """The rounds, made to their end."""
-    return Rounds(model, fitter.quick, held_and_free(model, fixed)[0], spans, bandwidth, change).run()
+    model, held, _, _ = fitter.anchored(model, fixed)
+    return Rounds(model, fitter.quick, held, spans, bandwidth, change).run()
 
 
 def _check(model: Hawkes, events: Events, window: Window, fixed: list[str], needs_a_map: bool) -> None:
@@ -250,6 +252,7 @@ def cross_fit(
     result = replace(
         result,
         method=CROSS_FITTED,
+        warnings=(*result.warnings, *fitter.anchored(model, names).notes),
         options=options,
         path=(*rounds.path, result.loglik),
         findings={GAIN: rounds.gain, KNOTS: float(rounds.level.count)}

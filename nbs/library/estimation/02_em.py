@@ -39,7 +39,7 @@ from stpp_ref.estimation.mle import (
 )
 from stpp_ref.likelihood.working import Likelihood, Pairs, background_scores, near_blocks, one_pass
 from stpp_ref.model.hawkes import Hawkes
-from stpp_ref.model.parts import gradient_of, log_of, score_of
+from stpp_ref.model.parts import gradient_of, log_and_score_of, log_of
 from stpp_ref.runtime import dot
 
 # %% tags=["imports"]
@@ -109,8 +109,7 @@ class Expectation:
             dk = gradient_of(model.productivity, method, *arguments)
             yield rho, np.log(k), {f"productivity.{name}": slope / k for name, slope in dk.items()}
             for role, kernel, x in pairs.kernels(model):
-                scores = score_of(kernel, "density", x, pairs.parent)
-                log = log_of(kernel, "density", x, pairs.parent)
+                log, scores = log_and_score_of(kernel, x, pairs.parent)
                 yield rho, log, {f"{role}.{n}": s for n, s in scores.items()}
 
 

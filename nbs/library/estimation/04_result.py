@@ -63,7 +63,8 @@ class Fit(Table, ByValue):
     """A fitted model, with the data that it was fitted to and what went wrong, if anything.
 
     Each of the `warnings` starts with its kind and a colon: "not converged", "boundary", "flat",
-    "supercritical", "repeated locations", "restarted", "long delays" or "ties". `path` is the log-likelihood after each step.
+    "supercritical", "repeated locations", "restarted", "long delays", "ties" or "confounded".
+    `path` is the log-likelihood after each step.
     `options` holds whatever else the `method` needs in order to make the same fit to other events, and `findings`
     any further numbers that the method found.
 

@@ -31,6 +31,7 @@ from stpp_ref.likelihood.joint import AnyLikelihood, likelihood_of, terms_of
 from stpp_ref.several import AnyEvents, AnyWindow, Several, catalogues, gathered, pooled
 from stpp_ref.checks import Array, InputError, one_of, whole_number
 from stpp_ref.estimation.cautions import long_delays, tied_times
+from stpp_ref.estimation.confounding import Anchored, anchored, better_anchor
 from stpp_ref.estimation.em import em_map, run_em
 from stpp_ref.estimation.mle import LEVEL, Coordinates, Point, Surface, climb, maximise, survey
 from stpp_ref.estimation.result import COLLAPSED, FLAT, RUNNING, Fit, announced, marked_scored, supercritical
@@ -39,7 +40,7 @@ from stpp_ref.events import Events
 from stpp_ref.likelihood.working import Likelihood
 from stpp_ref.model.abilities import MadeOfEvents, Recursive, WarnsOfStability, can, traits
 from stpp_ref.model.hawkes import Hawkes, branching_ratio, check_window
-from stpp_ref.model.parts import log_of, marked, with_child, with_lag
+from stpp_ref.model.parts import log_of, marked, rates_of, with_child, with_lag
 from stpp_ref.runtime import progress, quietly
 from stpp_ref.window import Window
 
@@ -246,8 +247,10 @@ def _search(
     model = _zero_rates(likelihood, model, point.value, free)
     running, level = _undetermined(coordinates, surface, point)
     k = model.productivity.of(pooled(marked(model, term.parents) for term in terms_of(likelihood)))
-    if not k.any():  # with no children, any kernels will do
-        running, level = [], [n for n in free if n in model.bounds and not n.startswith("background.")]
+    weights = {f"time.{name}": value for name, value in rates_of(model.time).items()}
+    if not k.any() or (weights and not any(weights.values())):  # with no children, any kernels will do
+        idle = {*model.bounds, *(() if k.any() else weights)}
+        running, level = [], [n for n in free if n in idle and not n.startswith("background.")]
     return Attempt(model, path, "summit", running, level)
 
 
@@ -346,8 +349,20 @@ class Fitter:
         max_steps: int = 1000,
     ) -> Fit:
         """As for `fit`. The `start` "warm" is "given" with one automatic start in reserve, and "only" has none."""
-        events, window, exact = self.exact.events, self.exact.window, self.exact
-        held, free = held_and_free(model, fixed)
+        first = self.anchored(model, fixed)
+        result = self._fit(first, method, start, max_steps)
+        if weight := better_anchor(first, result):
+            return self._fit(self.anchored(model, fixed, weight), method, start, max_steps)
+        return result
+
+    def anchored(self, model: Hawkes, fixed: Collection[str], weight: str | bool = False) -> Anchored:
+        """What to hold: the `fixed` parameters, and one more if the productivity is confounded with the kernel."""
+        parents = max((term.parents for term in terms_of(self.exact)), key=len)
+        return anchored(model, held_and_free(model, fixed)[0], parents, weight)
+
+    def _fit(self, given: Anchored, method: str, start: str, max_steps: int) -> Fit:
+        events, window, exact, model = self.exact.events, self.exact.window, self.exact, given.model
+        held, free = held_and_free(model, given.held)
         if method != "mle" and can(model.productivity, Recursive):
             raise InputError('EM cannot fit a recursive productivity: use method="mle"')
         repeats = Repeats(model, exact, free)
@@ -380,7 +395,7 @@ class Fitter:
             notes += best.model.background.doubts(best.model, exact.parents)
         return Fit(
             model=best.model, loglik=value, converged=best.outcome == "summit", branching_ratio=ratio,
-            warnings=(*_warnings(best, free, ratio, repeats, restarted), *notes), path=tuple(best.path),
+            warnings=(*_warnings(best, free, ratio, repeats, restarted), *notes, *given.notes), path=tuple(best.path),
             method=method, options={"max_steps": max_steps}, fixed=held, integral=exact.integral,
             events=events, window=window,
         )  # fmt: skip
@@ -391,7 +406,8 @@ class Fitter:
 
         def follow(model: Hawkes) -> tuple[Hawkes, float]:
             nonlocal curvature
-            free = held_and_free(model, fixed)[1]
+            model, held, _, _ = self.anchored(model, fixed)
+            free = held_and_free(model, held)[1]
             coordinates, surface, z = _set_out(model, self.quick, free)
             repeats = Repeats(model, self.exact, free)
             point = survey(surface, z) if curvature is None else Point(z, *surface(z), curvature)

@@ -34,6 +34,7 @@ from stpp_ref.estimation.result import Fit, announced
 from stpp_ref.events import Events
 from stpp_ref.likelihood.working import Likelihood, blocks, intensity
 from stpp_ref.model.hawkes import Hawkes
+from stpp_ref.model.abilities import traits
 from stpp_ref.model.marks import ExponentialProductivity
 from stpp_ref.model.modulated import ModulatedBackground, ModulatedProductivity, Spline, Triangles
 from stpp_ref.runtime import progress, quietly
@@ -401,11 +402,16 @@ def fit_varying(
         one_of("part that can vary", role, ["background", "productivity"])
         for role in dict.fromkeys([parts] if isinstance(parts, str) else parts)
     ]
+    if traits(model.productivity).types:
+        raise InputError(
+            "a model with a matrix of types cannot have parts that vary. Use fit, or change_point"
+        )
     fitter, held = Fitter(events, window, integral), held_and_free(model, fixed)[0]
     for name in (name for name in held if name.partition(".")[0] in roles and name not in model.bounds):
         raise InputError(f"{name} cannot be fixed, since it is the level of a part that varies")
     with quietly(quiet):
-        plain = fitter(_plain(model, roles), held, start="warm")
+        given = fitter.anchored(_plain(model, roles), held, weight="productivity" in roles)
+        plain = fitter(given.model, given.held, start="warm")
         if not roles or (
             "productivity" in roles and not plain.model.productivity.of(fitter.exact.parents).any()
         ):
@@ -427,7 +433,8 @@ def fit_varying(
     options = {"over": over, "parts": roles, "nodes": nodes, "max_rounds": max_rounds}
     result = replace(last, method="penalised", options=options, findings=findings)
     return announced(
-        replace(result, converged=done and last.converged, warnings=(*notes, *last.warnings)), quiet
+        replace(result, converged=done and last.converged, warnings=(*notes, *last.warnings, *given.notes)),
+        quiet,
     )
 
 

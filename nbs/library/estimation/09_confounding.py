@@ -28,6 +28,7 @@
 # %% tags=["imports"]
 #| export
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,8 +58,8 @@ def _sizes(model: Hawkes, parents: Events) -> dict[str, float]:
     return {}
 
 
-def anchors(model: Hawkes, fixed: Collection[str], parents: Events) -> list[str]:
-    """The parameters of which one must be held, with the best first. There are none unless there is a ridge."""
+def _anchors(model: Hawkes, fixed: Collection[str], parents: Events) -> list[list[str]]:
+    """The free sizes and the free weights, each with the largest first. There are none unless there is a ridge."""
     if not (weights := rates_of(model.time)):
         return []
     free, values = [], model.parameters
@@ -67,18 +68,8 @@ def anchors(model: Hawkes, fixed: Collection[str], parents: Events) -> list[str]
         if any(values[name] for name in names if name in fixed) or set(names) <= set(fixed):
             return []
         free.append(sorted((name for name in names if name not in fixed), key=lambda name: -values[name]))
-    return free[0] if len(free[0]) == 1 else free[1]
+    return free
 
-
-def anchored(model: Hawkes, fixed: Collection[str], anchor: str) -> tuple[Hawkes, tuple[str, ...]]:
-    """The model and the names to hold. An anchor at 0 would allow no children, so it becomes 1."""
-    held = tuple(name for name in model.parameters if name in fixed or name == anchor)
-    return model.with_parameters({anchor: model.parameters[anchor] or 1.0}), held
-
-
-# %% [markdown]
-# The fit says what was done. A method that goes on to hold more parameters must first release the anchor, or it would hold
-# more than it meant to.
 
 # %%
 #| export
@@ -87,14 +78,52 @@ CONFOUNDED = (
 )
 
 
-def confounded(model: Hawkes, anchor: str) -> str:
-    """The warning that names the anchor."""
-    return (
-        f"{CONFOUNDED}{anchor} was held at {model.parameters[anchor]:.6g}. The other estimates and their errors are "
-        "relative to it, and the branching ratio does not depend on it. To choose for yourself, list one in fixed."
+class Anchored(NamedTuple):
+    """A model, every parameter to hold, the one that was added to them if any, and the warning that says so."""
+
+    model: Hawkes
+    held: tuple[str, ...]
+    anchor: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+def anchored(model: Hawkes, held: tuple[str, ...], parents: Events, weight: str | bool = False) -> Anchored:
+    """Hold one more parameter if there is a ridge. `weight` insists on a weight, and may name it."""
+    if not (free := _anchors(model, held, parents)):
+        return Anchored(model, held)
+    sizes, weights = free
+    anchor = weight if isinstance(weight, str) else weights[0] if weight or len(sizes) > 1 else sizes[0]
+    value = model.parameters[anchor] or 1.0  # at 0 it would allow no children
+    note = (
+        f"{CONFOUNDED}{anchor} was held at {value:.6g}. The other estimates and their errors are relative to it, "
+        "and the branching ratio does not depend on it. To choose for yourself, list one of them in fixed."
     )
+    held = tuple(name for name in model.parameters if name in held or name == anchor)
+    return Anchored(model.with_parameters({anchor: value}), held, anchor, (note,))
 
 
+# %% [markdown]
+# The weight that was largest at the start may belong to a term that the data do not want. The search can then only send
+# the other weights towards infinity, and should be made again with the largest of those held.
+
+
+# %%
+#| export
+def better_anchor(first: Anchored, fit: Fit) -> str | None:
+    """The weight to hold instead, if it has left the anchor far behind."""
+    weights = {f"time.{name}": value for name, value in rates_of(fit.model.time).items()}
+    largest = max(weights, key=weights.__getitem__, default=None)
+    if first.anchor in weights and largest and weights[largest] > 100 * weights[first.anchor]:
+        return largest
+    return None
+
+
+# %% [markdown]
+# A method that goes on to hold more parameters must first release the anchor, or it would hold more than it meant to.
+
+
+# %%
+#| export
 def asked_to_hold(fit: Fit) -> tuple[str, ...]:
     """The fit's fixed parameters, without any anchor that it chose for itself."""
     chosen = [
