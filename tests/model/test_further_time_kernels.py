@@ -1,4 +1,4 @@
-"""The sum of exponentials, delays by type, the tapered Omori kernel and the exponential's cutoff, wherever they are used."""
+"""Sums of exponentials, delays by type, tapers and cutoffs, wherever a time kernel is used."""
 
 import itertools
 import math

@@ -191,7 +191,8 @@ for p, tau, (a, b) in [
     kernel = TaperedOmori(0.01, p, tau)
     with mp.workdps(60):
         c, order = mp.mpf(kernel.c), 1 - mp.mpf(p)
-        exact = tau**order * mp.exp(c / tau) * mp.gammainc(order, (a + c) / tau, (b + c) / tau)
+        first, last = (mp.gammainc(order, (end + c) / tau) if end < math.inf else 0 for end in (a, b))
+        exact = tau**order * mp.exp(c / tau) * (first - last)
     assert math.isclose(kernel.mass(a, b), exact, rel_tol=1e-13)
 
 kernel = TaperedOmori(0.01, 0.9, 20.0)
