@@ -68,7 +68,8 @@ def grid(spec: Spec, case: Case) -> Background:
 def seasonal(spec: Spec, case: Case) -> Background:
     speed, length = 2 * np.pi / spec["period"], case.end - case.start
     rate, swing, volume = spec["rate"], spec["swing"], area(case) * (spec.get("types") or 1)
-    angle, middle = speed * case.t + spec["phase"], speed * (case.start + length / 2) + spec["phase"]
+    angle = speed * (case.t % spec["period"]) + spec["phase"]
+    middle = speed * (case.start % spec["period"] + length / 2) + spec["phase"]
     chord = volume * 2 * np.sin(speed * length / 2) / speed
     result = scaled(spec, "rate", 1 + swing * np.sin(angle), volume * length + swing * chord * np.sin(middle))
     result.slopes["swing"] = (rate * np.sin(angle), rate * chord * np.sin(middle))
