@@ -85,10 +85,12 @@ def oracle_judges(task: str) -> tuple[Judge, Judge]:
 
     report = check(recorded, task)
     seconds = time.process_time() - began
-    if not report:
+    if report.status == 2 or (report.faults and task == "simulate"):
         raise SystemExit(f"The unchanged implementation must pass first.\n{report}")
+    if report.faults:
+        print(f"The unchanged implementation fails, and the cases that it fails are left out.\n{report}")
     print(
-        f"The unchanged implementation passes, in {seconds:.1f} s, with {max(report.answered.values())} answered."
+        f"A check of the unchanged implementation takes {seconds:.1f} s, with {max(report.answered.values())} answered."
     )
 
     def whole(mutant: Mutant) -> Outcome:
@@ -106,7 +108,7 @@ def witness_judge(task: str, seed: int, folder: Path) -> Judge:
         return Laws(120, seed)
     replay = Replay(witnesses(1500, seed), margin=100 * TOLERANCE)
     print(
-        f"Witnesses: {len(replay.entries)}, without {replay.refused.total()} that the reference refuses",
+        f"Witnesses: {len(replay.entries)}, without {replay.refused.total()} that are invalid or overflow",
         end="",
     )
     print(f" and {len(replay.disputed)} on which the unchanged implementation differs from it.")

@@ -53,8 +53,8 @@ class Replay:
             except InputError as error:
                 self.refused[str(error)[:60]] += 1
                 continue
-            if not math.isfinite(expected.reply["loglik"]):
-                self.refused["the log-likelihood is not finite"] += 1
+            if not math.isfinite(expected.reply["loglik"]) or (expected.reply["intensity"] < 1e-300).any():
+                self.refused["beyond the range of a double"] += 1
                 continue
             reply, lines, seconds = traced(implementation, request)
             if found := faults(expected, reply, TOLERANCE):

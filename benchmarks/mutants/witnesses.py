@@ -242,6 +242,10 @@ class Drawer:
         window = {"start": self.start, "end": self.end}
         model = {"background": self.background(), "productivity": self.productivity(), "time": self.time()}
         events = self.events(count)
+        if self.wild and self.chance(0.35):
+            # A faint background, which cannot hide an error in a small triggered part.
+            level = "scale" if "scale" in model["background"] else "rate"
+            model["background"][level] *= 10 ** self.rng.uniform(-20, -4)
         if self.spatial:
             window["region"], model["space"] = mapping(self.outline), self.space()
         if not self.types and self.chance(0.15):
