@@ -51,10 +51,13 @@ def really_checked(mutant: Mutant, seconds: float, answered: Counter[str]) -> Ou
     """The outcome of a whole `check`, which takes `seconds` when nothing is changed."""
 
     def answer(request: Request) -> Reply:
+        allow(0.5)
         try:
             return implementation.answer(request)
         except Exception as error:
             raise Crash(repr(error)) from error
+        finally:
+            allow(seconds)
 
     allow(seconds)
     try:

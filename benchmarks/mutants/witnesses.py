@@ -108,14 +108,15 @@ class Drawer:
 
     def space(self) -> Spec:
         kind, mile = self.one(*SPACES), self.mile
+        width = self.size(mile * (2e4 if self.wild and self.chance(0.25) else 1))
         cutoff = self.maybe(cutoff=mile * self.between(0.5, 6))
         extras = cutoff | self.maybe(gamma=self.one(0, -0.4, 0.5, 1.2), reference=self.one(0, 2.5, 4))
         breaks = self.maybe(magnitude_breaks=[4.0]) | self.maybe(lag_breaks=self.edges(self.day)[1:3])
         exponent = self.one(2, self.above(1), self.above(2), self.above(2))
         return {"kind": kind} | {
-            "gaussian": lambda: {"sigma": self.size(mile)} | extras,
-            "power_law": lambda: {"d": self.size(mile), "q": self.above(1)} | extras,
-            "shifted_power_law": lambda: {"sigma": self.size(mile), "exponent": exponent} | cutoff,
+            "gaussian": lambda: {"sigma": width} | extras,
+            "power_law": lambda: {"d": width, "q": self.above(1)} | extras,
+            "shifted_power_law": lambda: {"sigma": width, "exponent": exponent} | cutoff,
             "histogram": lambda: self.bins(kind, mile, breaks),
             "step": lambda: self.bins(kind, mile, {}),
         }[kind]()
