@@ -19,6 +19,12 @@ from numpyro.infer.util import log_density
 
 from .protocol import Json, in_window, rectangle, require, serve
 
+KINDS = {
+    "background": ("constant",),
+    "productivity": ("constant",),
+    "time": ("exponential",),
+    "space": ("gaussian",),
+}
 DURATION = 50  # the package maps every window to the unit square and this length of time
 
 
@@ -41,10 +47,9 @@ def _round_gaussian(sides: Any) -> type:
 def _build(case: Json) -> tuple[Any, Json, float]:
     """The package's model, its parameters, and the volume of the window in its units over that in the case's."""
     model, events, end = case["model"], case["events"], case["window"]["end"]
-    time, space = model["time"], model.get("space", {})
-    require(space.get("kind") == "gaussian" and space.keys() == {"kind", "sigma"})
-    require(model["background"]["kind"] == model["productivity"]["kind"] == "constant")
-    require(time["kind"] == "exponential" and case["window"]["start"] == 0 and in_window(case))
+    time, space = model["time"], model.get("space")
+    require(space and case["window"]["start"] == 0 and in_window(case))
+    require(model["background"]["rate"] > 0)  # the package takes its logarithm
     require(bounds := rectangle(case))
     region, sides = shapely.box(*bounds), np.subtract(bounds[2:], bounds[:2])
     require(shapely.intersects_xy(region, events["x"], events["y"]).all())
@@ -89,4 +94,4 @@ def simulate(request: Json) -> Json:
 
 
 if __name__ == "__main__":
-    serve(evaluate=evaluate, simulate=simulate)
+    serve(KINDS, evaluate=evaluate, simulate=simulate)

@@ -14,6 +14,12 @@ from hawkes_package import inference as hi
 
 from .protocol import Json, Unsupported, corners, in_window, rectangle, require, serve
 
+KINDS = {
+    "background": ("constant",),
+    "productivity": ("constant", "exponential"),
+    "time": ("exponential", "omori", "omori_unnormalised"),
+    "space": ("gaussian", "power_law"),
+}
 NODES = 64  # along each axis of space
 ORDER = 64 if "fine" in sys.argv else None  # nodes between one event and the next
 QUADRATURE = bool({"quadrature", "fine"} & {*sys.argv})
@@ -22,7 +28,6 @@ QUADRATURE = bool({"quadrature", "fine"} & {*sys.argv})
 def _kernel(time: Json, k: float) -> tuple[Any, list[float]]:
     if time["kind"] == "exponential":
         return hi.ExponentialKernel(), [k / time["scale"], 1 / time["scale"]]
-    require(time["kind"] in ("omori", "omori_unnormalised"))
     c, p = time["c"], time["p"]
     return hi.OmoriUtsuKernel(), [k * (p - 1) * c ** (p - 1) if time["kind"] == "omori" else k, c, p]
 
@@ -40,7 +45,6 @@ def _model(case: Json) -> tuple[Any, list[float]]:
     """The package's model and parameters. Those outside the support that it declares are declined."""
     parts = case["model"]
     k, space = parts["productivity"], parts.get("space")
-    require(parts["background"]["kind"] == "constant" and k["kind"] in ("constant", "exponential"))
     kernel, theta = _kernel(parts["time"], k.get("mean", k.get("base")))
     theta = [parts["background"]["rate"], *theta]
     exponential = parts["time"]["kind"] == "exponential"
@@ -49,7 +53,6 @@ def _model(case: Json) -> tuple[Any, list[float]]:
         # The law of the marks is not scored, so any that makes the model stationary will do.
         model, theta = hi.marked_model(m0=k["reference"]), [*theta, k["alpha"], 100.0]
     elif space:
-        require(space["kind"] in ("gaussian", "power_law") and not space.keys() & {"gamma", "cutoff"})
         shape = hi.GaussianSpatial(2) if space["kind"] == "gaussian" else hi.ParetoSpatial(2)
         theta += [space[name] for name in shape.spec.names]
         model = hi.spatio_temporal_model(
@@ -61,10 +64,21 @@ def _model(case: Json) -> tuple[Any, list[float]]:
     return model, theta
 
 
-def _history(case: Json, model: Any) -> Any:
+def _rising(case: Json) -> bool:
     """The package documents that times must rise strictly, within (start, end]."""
+    return in_window(case) and all(
+        a < b for a, b in pairwise([case["window"]["start"], *case["events"]["t"]])
+    )
+
+
+def _closed_form(case: Json) -> bool:
+    parts = case["model"]
+    kinds = parts["productivity"]["kind"], parts["time"]["kind"]
+    return kinds == ("constant", "exponential") and not parts.get("space")
+
+
+def _history(case: Json, model: Any) -> Any:
     events, window = case["events"], case["window"]
-    require(in_window(case) and all(a < b for a, b in pairwise([window["start"], *events["t"]])))
     points = np.array([events["x"], events["y"]], dtype=float) if model.ndim else None
     require(points is None or all(map(model.components.domain.contains, points.T)))
     return hi.History(
@@ -72,7 +86,7 @@ def _history(case: Json, model: Any) -> Any:
         points=points,
         start=window["start"],
         end=window["end"],
-        marks=events.get("magnitude"),
+        marks=events.get("magnitude") if model.family == "marked" else None,
     )
 
 
@@ -88,8 +102,8 @@ def _likelihood(model: Any) -> Any:
 
 def evaluate(request: Json) -> Json:
     case = request["case"]
+    require(_rising(case) and _closed_form(case) != QUADRATURE)
     model, theta = _model(case)
-    require((model.family != "exponential") == QUADRATURE)
     history, likelihood = _history(case, model), _likelihood(model)
     return {
         "loglik": float(likelihood.total(theta, history)),
@@ -99,9 +113,8 @@ def evaluate(request: Json) -> Json:
 
 def fit(request: Json) -> Json:
     case = request["case"]
+    require(_rising(case) and _closed_form(case) and request.get("method", "mle") == "mle")
     model, theta = _model(case)
-    require(model.family == "exponential" and request.get("method", "mle") == "mle")
-    require(not request.get("fixed"))
     result = hi.fit_mle(_likelihood(model), _history(case, model), theta)
     mu, alpha, beta = map(float, result.theta)
     return {
@@ -114,15 +127,14 @@ def fit(request: Json) -> Json:
 def simulate(request: Json) -> Json:
     """The package always thins. That has the law of `cluster`, under which the oracle asks for power laws."""
     case, window = request["case"], request["case"]["window"]
-    require("space" not in case["model"] and request.get("method") != "stationary")
+    require("space" not in case["model"] and case["model"]["productivity"]["kind"] == "constant")
     model, theta = _model(case)
-    require(model.family != "marked")
     process = model(theta, rng=request["seed"])
-    if past := sorted(t for t in case["events"]["t"] if t < window["start"]):
+    if past := sorted(case["events"]["t"]):
         process.events = np.array(past)
     process.simulate_until(window["end"], start=window["start"])
     return {"events": {"t": process.events[len(past) :].tolist()}}
 
 
 if __name__ == "__main__":
-    serve(evaluate=evaluate, fit=fit, simulate=simulate)
+    serve(KINDS, evaluate=evaluate, fit=fit, simulate=simulate)

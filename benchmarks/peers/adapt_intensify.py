@@ -9,9 +9,14 @@ from intensify.core.simulation import branching_simulation
 
 from .protocol import Json, in_window, require, serve
 
+KINDS = {
+    "background": ("constant",),
+    "productivity": ("constant", "exponential"),
+    "time": ("exponential", "omori", "omori_unnormalised", "uniform"),
+}
+
 
 def _kernel(time: Json, k: float) -> Any:
-    require(time["kind"] in ("exponential", "omori", "omori_unnormalised", "uniform"))
     if time["kind"] == "exponential":
         return intensify.ExponentialKernel(alpha=k, beta=1 / time["scale"])
     if time["kind"] == "uniform":
@@ -23,14 +28,18 @@ def _kernel(time: Json, k: float) -> Any:
 
 def _process(case: Json) -> Any:
     model = case["model"]
-    require("space" not in model and model["background"]["kind"] == "constant")
     require(case["window"]["start"] == 0 and in_window(case))
     mu, k = model["background"]["rate"], model["productivity"]
     if k["kind"] == "constant":
         return intensify.Hawkes(mu, _kernel(model["time"], k["mean"]))
-    require(k["kind"] == "exponential")
     return intensify.MarkedHawkes(
         mu, _kernel(model["time"], k["base"]), lambda m: math.exp(k["alpha"] * (m - k["reference"]))
+    )
+
+
+def _plain_exponential(case: Json) -> bool:
+    return (
+        case["model"]["productivity"]["kind"] == "constant" and case["model"]["time"]["kind"] == "exponential"
     )
 
 
@@ -47,10 +56,8 @@ def evaluate(request: Json) -> Json:
 
 def fit(request: Json) -> Json:
     case = request["case"]
-    process = _process(case)
-    require(request.get("method", "mle") == "mle" and not request.get("fixed"))
-    require(isinstance(process, intensify.Hawkes) and case["model"]["time"]["kind"] == "exponential")
-    result = process.fit(np.array(case["events"]["t"]), T=case["window"]["end"])
+    require(request.get("method", "mle") == "mle" and _plain_exponential(case))
+    result = _process(case).fit(np.array(case["events"]["t"]), T=case["window"]["end"])
     best = result.process
     return {
         "estimate": {
@@ -64,9 +71,8 @@ def fit(request: Json) -> Json:
 
 def simulate(request: Json) -> Json:
     case, method = request["case"], request.get("method", "cluster")
+    require(_plain_exponential(case))  # the other kernels take minutes on the oracle's windows
     process, end = _process(case), case["window"]["end"]
-    require(isinstance(process, intensify.Hawkes) and method != "stationary")
-    require(case["model"]["time"]["kind"] == "exponential")  # the others take minutes on the oracle's windows
     if method == "cluster":
         times = branching_simulation(process, end, seed=request["seed"])
     else:
@@ -75,4 +81,4 @@ def simulate(request: Json) -> Json:
 
 
 if __name__ == "__main__":
-    serve(evaluate=evaluate, fit=fit, simulate=simulate)
+    serve(KINDS, evaluate=evaluate, fit=fit, simulate=simulate)

@@ -7,6 +7,8 @@ from contextlib import redirect_stdout
 from itertools import pairwise
 from typing import Any
 
+from .whitelist import Kinds, listed
+
 Json = dict[str, Any]
 
 
@@ -39,12 +41,21 @@ def rectangle(case: Json) -> tuple[float, float, float, float] | None:
     return (min(xs), min(ys), max(xs), max(ys)) if len(xs) == 4 and len({*xs}) == len({*ys}) == 2 else None
 
 
-def serve(**tasks: Callable[[Json], Json]) -> None:
-    """Answer each request with the function named after its task. What a package prints goes to stderr."""
+def _history(case: Json) -> Json:
+    """The events that a simulation uses, which are those before the window's start."""
+    events, start = case.get("events") or {"t": []}, case["window"]["start"]
+    rows = [row for row, t in enumerate(events["t"]) if t < start]
+    return {"x": [], "y": []} | {name: [column[row] for row in rows] for name, column in events.items()}
+
+
+def serve(kinds: Kinds, **tasks: Callable[[Json], Json]) -> None:
+    """Answer each listed request with the function named after its task. What a package prints goes to stderr."""
     for line in filter(str.strip, sys.stdin):
         request = json.loads(line)
         try:
-            require(request["task"] in tasks and request["case"].get("integral", "exact") == "exact")
+            require(request["task"] in tasks and listed(request, kinds))
+            if request["task"] == "simulate":
+                request["case"]["events"] = _history(request["case"])
             with redirect_stdout(sys.stderr):
                 reply = json.dumps(tasks[request["task"]](request), allow_nan=False)
         except Unsupported:
