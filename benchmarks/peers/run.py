@@ -1,6 +1,6 @@
 """Check other packages with the oracle, each in an environment of its own under build/peers.
 
-Usage: .venv/bin/python -m benchmarks.peers.run [NAME]
+Usage: .venv/bin/python -m benchmarks.peers.run [NAME] [--only install|oracle|direct] [--report N]
 """
 
 import argparse
@@ -10,7 +10,9 @@ import os
 import statistics
 import subprocess
 import sys
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -36,12 +38,16 @@ class Run:
 
 @dataclass(frozen=True)
 class Peer:
-    """A package: its adapter, what to install, the reports to make, and any direct measurement."""
+    """A package: its adapter, what to install, the reports to make, and any direct measurement.
+
+    `build_with` is installed first, for a package that is compiled against it.
+    """
 
     adapter: str
     pins: str
     runs: list[Run]
     measure: Callable[[list[str]], None] | None = None
+    build_with: str = ""
 
 
 def ask(command: list[str], requests: list[Json]) -> list[Json]:
@@ -101,6 +107,12 @@ def weight_and_first_event(command: list[str]) -> None:
     )
 
 
+def confirm(command: list[str]) -> None:
+    """Run the script that calls the package itself, without the oracle."""
+    python, _, adapter = command
+    subprocess.run([python, "-m", adapter.replace(".adapt_", ".confirm_")], check=True)
+
+
 ESTIMATES_AND_DRAWS = ("fit", "simulate")
 PEERS = {
     "intensify": Peer(
@@ -134,43 +146,103 @@ PEERS = {
         ],
         mean_count,
     ),
+    "tick": Peer(
+        "adapt_tick",
+        # tick needs numpydoc and six, and does not ask for them.
+        "tick==0.8.0.2 numpy==2.4.6 scipy==1.17.1 scikit-learn==1.9.1 pandas==3.1.2 matplotlib==3.11.2 "
+        "numpydoc==1.11.0 six==1.17.0",
+        [Run("the likelihood, the replay and the simulator")],
+        confirm,
+    ),
+    "hawkesbook": Peer(
+        "adapt_hawkesbook",
+        "hawkesbook==0.1.0 numba==0.68.1 numpy==2.4.6 scipy==1.17.1",
+        [
+            Run("the likelihoods, their fits, and thinning"),
+            Run("simulation by composition", ("composition",)),
+            Run("the fit with the gradient", ("gradient",)),
+            Run("the fit with the Hessian", ("hessian",)),
+        ],
+        confirm,
+    ),
+    "hawkeslib": Peer(
+        "adapt_hawkeslib",
+        "hawkeslib==0.2.2 numdifftools==0.9.42",
+        [
+            Run("the likelihoods, their fits, and the default samplers"),
+            Run("the branching sampler", ("branching",)),
+        ],
+        confirm,
+        # Its samplers use `np.float`, which NumPy 1.24 removed.
+        build_with="numpy==1.23.5 scipy==1.11.4 Cython==0.29.37 setuptools==75.8.0 wheel==0.45.1",
+    ),
+    "hawkespylib": Peer(
+        "adapt_hawkespylib",
+        "HawkesPyLib==0.3.0 numba==0.68.1 numpy==2.4.6 scipy==1.17.1",
+        [Run("the likelihood, its fit, and the simulators")],
+        confirm,
+    ),
 }
 
 
-def environment(name: str, pins: str) -> Path:
+def environment(name: str, pins: str, build_with: str = "") -> Path:
     """The Python of a package's own environment, which is made if it is missing or its pins have changed."""
-    folder = BUILD / name
+    folder, wanted = BUILD / name, f"{pins} {build_with}".strip()
     python, stamp = folder / "bin" / "python", folder / "pins.txt"
-    if not stamp.exists() or stamp.read_text(encoding="utf-8") != pins:
+    if not stamp.exists() or stamp.read_text(encoding="utf-8") != wanted:
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-        subprocess.run([python, "-m", "pip", "install", "--quiet", *pins.split()], check=True)
-        stamp.write_text(pins, encoding="utf-8")
+        install = [python, "-m", "pip", "install", "--quiet"]
+        if build_with:
+            subprocess.run([*install, *build_with.split()], check=True)
+            install.append("--no-build-isolation")
+        subprocess.run([*install, *wanted.split()], check=True)
+        stamp.write_text(wanted, encoding="utf-8")
     return python
+
+
+@contextmanager
+def section(title: str) -> Iterator[None]:
+    """A heading before some output, and the time that it took after it."""
+    print(f"\n## {title}\n", flush=True)
+    began = time.perf_counter()
+    yield
+    print(f"\nThis took {time.perf_counter() - began:.0f} s.", flush=True)
+
+
+def examine(name: str, only: str | None, number: int | None) -> None:
+    """Install one package, make its reports or the one with this number, and measure it directly."""
+    peer = PEERS[name]
+    command = [str(environment(name, peer.pins, peer.build_with)), "-m", f"benchmarks.peers.{peer.adapter}"]
+    version = peer.pins.split()[0]
+    for count, run in enumerate(peer.runs if only in (None, "oracle") else [], 1):
+        if number in (None, count):
+            with section(f"{version}, report {count}: {run.title}"):
+                report = check(
+                    [*command, *run.arguments],
+                    skip=run.skip,
+                    precision=run.precision,
+                    tolerance=run.tolerance,
+                    timeout=90,
+                    save_to=BUILD / "failures" / name,
+                )
+                print(report)
+    if peer.measure and only in (None, "direct") and number is None:
+        with section(f"{version}: measured directly"):
+            peer.measure(command)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Check other packages with the oracle.")
     parser.add_argument("name", nargs="?", choices=PEERS, help="one package; the default is all of them")
-    chosen = parser.parse_args().name
+    parser.add_argument("--only", choices=("install", "oracle", "direct"), help="one step")
+    parser.add_argument("--report", type=int, metavar="N", help="one of the package's reports, from 1")
+    chosen = parser.parse_args()
+    if chosen.report is not None and not (chosen.name and 1 <= chosen.report <= len(PEERS[chosen.name].runs)):
+        parser.error("--report needs a package, and the number of one of its reports")
     os.chdir(ROOT)  # the adapters are run as modules
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    for name in [chosen] if chosen else PEERS:
-        peer = PEERS[name]
-        command = [str(environment(name, peer.pins)), "-m", f"benchmarks.peers.{peer.adapter}"]
-        for run in peer.runs:
-            print(f"\n## {peer.pins.split()[0]}: {run.title}\n", flush=True)
-            report = check(
-                [*command, *run.arguments],
-                skip=run.skip,
-                precision=run.precision,
-                tolerance=run.tolerance,
-                timeout=90,
-                save_to=BUILD / "failures" / name,
-            )
-            print(report, flush=True)
-        if peer.measure:
-            print(f"\n## {peer.pins.split()[0]}: measured directly\n")
-            peer.measure(command)
+    for name in [chosen.name] if chosen.name else PEERS:
+        examine(name, chosen.only, chosen.report)
 
 
 if __name__ == "__main__":
