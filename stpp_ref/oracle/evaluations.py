@@ -25,15 +25,15 @@ from .ledger import Ledger, Outcome, request_for
 from .nudges import nudges
 from .stored import solve_once
 from .suite import probes
-from .survey import Specimen, Survey, aspects, leaders
-from .variations import Variation, combinable, solitary
+from .survey import Specimen, Survey, leaders
+from .variations import REGIONS, Variation, combinable, solitary
 from ..runtime import progress
 
 # %% ../../nbs/library/oracle/27_evaluations.ipynb #a5db8033
 _LARGE, _HEAVY, _MOST_FAULTS = 4099, 100_000, 8
 _SIZES = (31, 64, 129, 256, 513, 1024, 1025, 2049)
 _RELATIVES = {
-    "one type": {"types": 1}, "three types": {"types": 3}, "five types": {"types": 5}, "17 types": {"types": 17},
+    "one type": {"types": 1}, "three types": {"types": 3}, "five types": {"types": 5}, "nine types": {"types": 9},
     "shorter lists": {"length": 1}, "longer lists": {"length": 3}, "long lists": {"length": 9},
 }  # fmt: skip
 _UNTIDY = ("history", "after the end", "outside", "ties", "unsorted", "a late start")
@@ -59,12 +59,17 @@ class Evaluations:
                 if self.extremes or not probe.delicate:
                     self.attempt(probe.name, probe.case)
             found = Survey(self.ledger, "evaluate", {}, self._surveyed, self._agrees).run()
-        leading = leaders(found)
+        leading = leaders(found, at_least=10)
         with progress("Varying the cases", 2 * len(leading), "models") as bar:
             for number, specimen in enumerate(leading):
-                self._vary(specimen, self._rng(specimen, 0), number < 7, max(4, 120 // len(leading)))
+                self._vary(
+                    specimen,
+                    self._rng(specimen, 0),
+                    number < 4 or len(leading) <= 10 or self.ledger.extended,
+                    100 // len(leading) + 2,
+                )
                 bar.update()
-            for specimen in [each for each in found if each not in leading][:150]:
+            for specimen in [each for each in found if each not in leading][:100]:
                 self._mix(specimen.name, specimen.case, self._rng(specimen, 0), 1)
             for number, specimen in enumerate(leading):
                 self._enlarge(specimen, self._rng(specimen, 1), number, len(leading))
@@ -105,7 +110,7 @@ class Evaluations:
         return bool(self._judge(specimen.name, specimen.case, result))
 
     def _agrees(self, case: Case, reply: Reply) -> bool:
-        expected = self.expect(case, False)
+        expected = self.expect(case, reply.get("gradient") is not None)
         fields = {name: reply.get(name) for name in FIELDS if name != "gradient"}
         return expected is not None and not expected.mismatches(fields)
 
@@ -147,7 +152,11 @@ class Evaluations:
         """The variations that have not yet met the part that they are about, or else all of the specimen's parts."""
         for variation in variations:
             own = [part for part in specimen.parts if part.startswith(f"{variation.role} ")]
-            keys = {(variation.name, each) for each in own or aspects(specimen)}
+            if variation.name in REGIONS:  # a shape concerns the space kernel, and a background that is a map
+                own = [part for part in specimen.parts if part.startswith(("space", "background"))]
+            elif len(own) > 1:
+                own = [part for part in own if "+" not in part]
+            keys = {(variation.name, each) for each in own or specimen.aspects}
             if (self.extremes or not variation.delicate) and (in_full or not keys <= self._done):
                 self._done |= keys
                 yield variation
@@ -163,7 +172,7 @@ class Evaluations:
                 if (other := specimen.relative(self.ledger.subject, "evaluate", **sizes)).model != case.model:
                     other = replace(other, events=scatter(other.model, other.window, 10, rng))
                     relatives += [other] * bool(
-                        self._made(f"{name}: {words}", partial(replace, other)) and "17" not in words
+                        self._made(f"{name}: {words}", partial(replace, other)) and max(sizes.values()) < 9
                     )
         for row in range(mixtures):
             self._mix(name, relatives[-1 - row % len(relatives)], rng, 1)
@@ -210,7 +219,7 @@ class Evaluations:
         ]
         if not _quadratic(case) and (number < 7 or (cheap and number < 30)):
             plan += [(_LARGE, number % 2 == 0 or count <= 4, _UNTIDY)]
-        if not _quadratic(case) and number < (4 if cheap else 1 + (count <= 4)):
+        if not _quadratic(case) and number < (4 if count <= 4 and cheap else 2 if count <= 10 else 1):
             plan += [
                 (4500, False, ["ties"]),
                 (4096, True, ["great magnitudes", "a hole", "ends of the window"]),
@@ -222,7 +231,9 @@ class Evaluations:
                 chosen = self._untidy(large, rng, names)
                 if not self._combined(title, large, chosen) and chosen:
                     self._combined(title, large, [])
-                if n == 256 and number < 4:  # a cache may be kept only for a catalogue that is worth it
+                if n == 256 and (
+                    number < 4 if count <= 10 else cheap
+                ):  # a cache may be kept only for a catalogue that is worth it
                     self._chain(Specimen(title, large, specimen.family), large, True)
         self.attempt(f"{name}: small again", plain)
 

@@ -93,7 +93,7 @@ class Fits:
             self.attempt(probe.name, probe.case, {"method": method} if fitting else DECLUSTERING)
         room, silent = (5 if fitting else 1), not ledger.report.answered.total()
         shown = set(Family().parts) if ledger.report.answered[self.task] else set()
-        shown |= {"time omori", "time omori_unnormalised", "productivity exponential", "space gaussian", "space power_law+gamma", "integral plane"} if ledger.report.answered[self.task] > 6 else set()  # fmt: skip
+        shown |= {"time omori", "time omori_unnormalised", "productivity exponential", "space gaussian", "space power_law", "space +gamma", "integral plane"} if ledger.report.answered[self.task] > 6 else set()  # fmt: skip
         could = possible(ledger, self.task)
         for family in dict.fromkeys([*CLASSICS, *common(), *hints, *(combinations() if silent else ())]):
             suits = fitting or (family.space and family.background == "constant" and not family.target)

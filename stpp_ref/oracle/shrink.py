@@ -87,7 +87,7 @@ def _plainer(case: Case) -> Iterator[Case]:
     changes |= {"productivity": change(productivity=0.6)} if kinds["productivity"] != "constant" else {}
     changes |= {"time": change(time=Exponential(1.5))} if kinds["time"] != "exponential" else {}
     for role, fields in [("time", ["cutoff"]), ("space", ["cutoff"]), ("space", ["gamma", "reference"])]:
-        if getattr(parts.get(role), fields[0], None) is not None:
+        if role in parts and vars(parts[role]).get(fields[0]) is not None:
             changes[f"{role} {fields}"] = change(**{role: replace(parts[role], **dict.fromkeys(fields))})
     yield from (new for _, new in _made(changes, case))
     yield from (new for _, new in tidier(case))

@@ -38,7 +38,7 @@ _MOST_EVENTS, _MOST_PAIRS = 1500, 2_000_000
 class Scenario:
     """A request to repeat `runs` times. For a stationary one, `inner` is where the intensity is known, if anywhere.
 
-    A `large` one is judged by its counts alone.
+    A `large` one is judged by its counts alone. Only a `fine` one gets the scores of the space kernel, which are slow.
     """
 
     name: str
@@ -47,6 +47,7 @@ class Scenario:
     method: str = "cluster"
     inner: Window | None = None
     large: bool = False
+    fine: bool = True
 
     def residuals(self, events: Events) -> Residuals:
         return next(self.batches([events]))
@@ -66,10 +67,10 @@ class Scenario:
             else:
                 waiting.append(both.take(slice(len(history) + _MOST_EVENTS)))
                 if (pairs := pairs + len(waiting[-1]) ** 2 // 2) > _MOST_PAIRS:
-                    yield all_residuals(Runs(model, waiting, window))
+                    yield all_residuals(Runs(model, waiting, window, self.fine))
                     waiting, pairs = [], 0
         if waiting:
-            yield all_residuals(Runs(model, waiting, window))
+            yield all_residuals(Runs(model, waiting, window, self.fine))
 
     def _mean_counts(self, events: Events) -> Residuals:
         model, matrix = self.case.model, offspring_matrix(self.case.model)

@@ -195,7 +195,7 @@ def features(case: Case) -> frozenset[str]:
         "large": len(t) > 20,
         "magnitudes": reads_magnitudes(model),
         "gamma": "space.gamma" in model.parameters,
-        "cutoff": any(getattr(part, "cutoff", None) for part in parts),
+        "cutoff": any(vars(part).get("cutoff") for part in parts),
         "two-references": len({getattr(part, "reference", None) for part in parts} - {None}) > 1,
     }
     if region is not None:

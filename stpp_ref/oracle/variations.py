@@ -354,6 +354,8 @@ def combinable(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
     yield from _of_fields(case, rng)
     for factor in (10, 128):
         yield Variation(f"a window {factor} times as long", partial(_longer, factor, rng))
+    for integral in ("plane", "unbounded") if case.integral == "exact" else ():
+        yield Variation(f"the {integral} integral", partial(replace, integral=integral))
     yield from _of_marks(case, rng)
     yield from _of_events(case, rng)
     yield from _of_units(case, rng)

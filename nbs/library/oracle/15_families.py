@@ -237,6 +237,12 @@ _EVENTS = {
 MARKS = {"kind": "gutenberg_richter", "beta": 2.3, "minimum": 3.0, "maximum": 6.5}
 
 
+@functools.cache
+def _words(role: str, choice: Any) -> frozenset[str]:
+    kind, *options = str(choice).split("+")
+    return frozenset([f"{role} {kind}", *(f"{role} +{option}" for option in options)])
+
+
 class Family(NamedTuple):
     """The name of a variant for each role, an integral, and whether the window has a target."""
 
@@ -248,9 +254,14 @@ class Family(NamedTuple):
     target: bool = False
 
     @property
-    def parts(self) -> frozenset[str]:
+    def choices(self) -> frozenset[str]:
         """Its choices, each as `role variant`."""
         return frozenset(f"{role} {choice}" for role, choice in zip(self._fields, self, strict=True))
+
+    @property
+    def parts(self) -> frozenset[str]:
+        """The same, with each kind and each option by itself, as `space gaussian` and `space +cutoff`."""
+        return frozenset().union(*map(_words, self._fields, self))
 
     @property
     def departures(self) -> list[str]:

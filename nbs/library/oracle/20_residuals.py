@@ -36,6 +36,7 @@ from stpp_ref.model.abilities import Pairwise, can, traits
 from stpp_ref.model.backgrounds import background_masses
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.parts import (
+    INTENSITY,
     Brood,
     broods,
     gradient_of,
@@ -263,7 +264,7 @@ def parameter_residuals(lineage: Lineage) -> Residuals:
     scores = {
         "productivity": {name: dk / k for name, dk in gradient_of(model.productivity, *lineage.call).items()},
         "time": _scores(model.time, lineage.lag, lineage.parent),
-        "space": _scores(model.space, abs(lineage.step), lineage.parent) if model.space else {},
+        "space": _scores(model.space, abs(lineage.step), lineage.parent) if runs.channels[0].dP else {},
     }
     found, values = {}, model.parameters
     masses = mass_gradient_of(model.background, runs.window)
@@ -474,7 +475,7 @@ def reach_residuals(lineage: Lineage) -> Residuals:
     runs, found = lineage.runs, {}
     for role, field in [("time", "length"), ("time", "cutoff"), ("space", "cutoff")]:
         part = runs.model.parts.get(role)
-        if (limit := getattr(part, field, None)) and runs.model.parts["productivity"].kind != "recursive":
+        if (limit := getattr(part, "__dict__", {}).get(field)) and INTENSITY not in runs.parents:
             longer = replace(runs.model, **{role: replace(part, **{field: 1.1 * limit})})  # type: ignore[type-var, arg-type]
             each = [runs.parents.take(runs.run == run) for run in range(runs.count)]
             other = Lineage(Runs(longer, each, runs.window, gradient=False))

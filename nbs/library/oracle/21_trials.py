@@ -170,7 +170,7 @@ def _parameter_trials(case: Case) -> Iterator[Trial]:
                 values = [(f"× {x:.3g}", value * x) for x in factors] + [("= 0", 0 * value)] * (low < 0)
             for words, new in values:
                 yield Trial(f"{role}.{field} {words}", partial(changed, role, field, new), 2000, role)
-        if getattr(part, "cutoff", None):
+        if vars(part).get("cutoff"):
             yield Trial(
                 f"{role}.cutoff × 0.375", partial(changed, role, "cutoff", 0.375 * part.cutoff), 2000, role
             )
@@ -274,13 +274,10 @@ def scenario_of(trial: Trial, name: str, method: str, effort: float, rng: np.ran
     way = (
         "cluster" if method == "thinning" and case.model.parts["productivity"].kind != "recursive" else method
     )
-    sizes = [
-        len(simulate(case.model, case.window, method=way, history=history, max_events=40_000, rng=rng))
-        for _ in range(1 if trial.large else 2)
-    ]
-    size = max(float(np.mean(sizes)), 2 * case.model.background.mass(case.window), 3)
+    pilot = simulate(case.model, case.window, method=way, history=history, max_events=40_000, rng=rng)
+    size = max(len(pilot), 2 * case.model.background.mass(case.window), 3)
     runs = int(np.clip(effort * trial.events / size, 1 if trial.large else 8, 400))
-    return Scenario(f"{name}: {trial.name}", case, runs, method, large=trial.large)
+    return Scenario(f"{name}: {trial.name}", case, runs, method, large=trial.large, fine=trial.events >= 5000)
 
 
 # %%

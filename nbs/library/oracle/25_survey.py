@@ -51,6 +51,10 @@ class Specimen:
     def parts(self) -> frozenset[str]:
         return self.family.parts if self.family else frozenset([self.name])
 
+    @property
+    def aspects(self) -> set[Any]:
+        return aspects(self.family) if self.family else {self.name}
+
     def relative(self, subject: Any, task: str, **sizes: int) -> Case:
         """The family's case with another number of types, or other lengths of lists."""
         assert self.family is not None
@@ -82,11 +86,17 @@ def possible(ledger: Ledger, task: str) -> Callable[[Family], bool]:
         for name, part in (named | ({"None": None} if role == "space" else {})).items()
         if not subject.could_take(task, role, part)
     }
-    return lambda family: barred.isdisjoint(family.parts) and not (skip and skip & _features(family))
+    return lambda family: not (barred and barred & family.choices) and not (skip and skip & _features(family))
 
 
-def _pairs(family: Family) -> set[tuple[str, str]]:
+def _pairs(family: Family) -> set[Any]:
     return set(itertools.combinations(sorted(family.parts), 2))
+
+
+def aspects(family: Family) -> set[Any]:
+    """What a family shows. Without space, a time kernel is likely to have other code, and so are types."""
+    temporal = [f"{part} alone" for part in family.parts if part.startswith("time")] + [family.typed]
+    return {*family.parts, *(temporal if family.space is None else ())}
 
 
 # %% [markdown]
@@ -118,7 +128,7 @@ def unfamiliar(task: str, family: Family, extended: bool) -> set[str]:
         allowed = {*words, *["cutoff"] * (role == "space" and task in _EXTENDED)}
         return not allowed.issuperset(choice.split("+"))
 
-    return {part for part in family.parts - Family().parts if strange(*part.split())}
+    return {part for part in family.choices - Family().choices if strange(*part.split())}
 
 
 def _misreadings(record: Record) -> Iterator[Record]:
@@ -165,14 +175,17 @@ class Survey:
     def run(self, hints: Sequence[Family] = (), thorough: bool = True) -> list[Specimen]:
         """The families that were answered. The `hints` go first. Unless `thorough`, it gives up on silence."""
         self._asked: set[Family] = set()
-        self._covered: set[tuple[str, str]] = set()
+        self._covered: set[Any] = set()
+        self._shows = _pairs if self.task == "evaluate" else aspects  # only the leaders are simulated
         self._struck: list[set[str]] = []
         self._doubts: list[tuple[Specimen, Request, Outcome]] = []
         self._open = possible(self.ledger, self.task)
         rng = np.random.default_rng([self.ledger.seed, 4])
         usual = [each for each in common() if thorough or each.integral == "exact"]
         self._sweep(CLASSICS, 0)
-        self._sweep((each for each in usual if len(each.departures) <= 1), 1)
+        self._sweep(
+            (each for each in usual if len(each.departures) <= 1), 1 if self.task == "evaluate" else 3
+        )
         for ring in [hints, usual, combinations()]:
             if self.accepted or thorough or ring is not combinations():
                 self._sweep((ring[row] for row in rng.permutation(len(ring))), 3)
@@ -187,11 +200,11 @@ class Survey:
             if (
                 family in self._asked
                 or not self._open(family)
-                or len(_pairs(family) - self._covered) < novelty
+                or len(self._shows(family) - self._covered) < novelty
             ):
                 continue
             if (self.task != "simulate" or family.integral == "exact") and not any(
-                s <= family.parts for s in self._struck
+                s <= family.choices for s in self._struck
             ):
                 self._asked.add(family)
                 self._try(family)
@@ -212,7 +225,11 @@ class Survey:
             return
         new = unfamiliar(self.task, family, ledger.extended)
         claimed = ledger.subject.claims(self.task, record) if isinstance(ledger.subject, Functions) else None
-        if not claimed and (new or claimed is False) and self._excusable(record, result, claimed):
+        if (
+            not claimed
+            and (new or claimed is False)
+            and self._excusable(specimen.case, record, result, claimed)
+        ):
             self._doubts.append((specimen, request, result))
             if (
                 hasattr(ledger.subject, "command")
@@ -223,17 +240,17 @@ class Survey:
             return
         if self.judge(specimen, request, result):
             self.accepted.append(specimen)
-        self._covered |= _pairs(family)
+        self._covered |= self._shows(family)
 
     def _answered(self) -> set[str]:
-        return {part for specimen in self.accepted for part in specimen.parts}
+        return {part for each in self.accepted if each.family for part in each.family.choices}
 
-    def _excusable(self, record: Record, result: Outcome, claimed: bool | None) -> bool:
+    def _excusable(self, case: Case, record: Record, result: Outcome, claimed: bool | None) -> bool:
         if isinstance(result, Breakdown):
             return not result.fatal
         if claimed is False:  # written for the other kind, it gives a table where a number is due
             return any(isinstance(result.get(name), list) for name in ("loglik", "compensator"))
-        if self.agrees is None or self.agrees(Case.from_dict(record), result):
+        if self.agrees is None or self.agrees(case, result):
             return False
         for other in _misreadings(record):
             try:
@@ -290,22 +307,32 @@ class Survey:
 
 # %%
 #| export
-def aspects(specimen: Specimen) -> set[Any]:
-    """What a specimen shows. Without space, a time kernel is likely to have other code, and again with types."""
+def _is_typical(specimen: Specimen) -> bool:
+    """Whether it can stand for its parts: nothing in it spares a part some of its work, or limits its size."""
     family = specimen.family
-    return {*specimen.parts, *([(family.time, family.typed)] if family and family.space is None else [])}
+    return family is None or (
+        family.integral == "exact"
+        and not family.target
+        and family.productivity not in ("recursive", "network")
+    )
 
 
-def leaders(specimens: Sequence[Specimen], at_least: int = 4) -> list[Specimen]:
+def leaders(specimens: Sequence[Specimen], at_least: int) -> list[Specimen]:
     """The specimens to vary in full."""
     chosen = [each for each in specimens if each.family is None or each.family in CLASSICS]
-    rest = sorted((each for each in specimens if each not in chosen), key=lambda each: len(each.name))
-    shown = set().union(*map(aspects, chosen))
+    rest = sorted(
+        (each for each in specimens if each not in chosen),
+        key=lambda each: (not _is_typical(each), len(each.name)),
+    )
+    shown = set().union(*(each.aspects for each in chosen))
     while rest:
-        best = max(rest, key=lambda each: len(aspects(each) - shown)) if chosen else rest[0]
-        if aspects(best) <= shown and len(chosen) >= at_least:
+        useful = [each for each in rest if not each.aspects <= shown]
+        if not useful and len(chosen) >= at_least:
             break
+        best = (useful or rest)[0]
+        if chosen and useful and _is_typical(best):
+            best = max(filter(_is_typical, useful), key=lambda each: len(each.aspects - shown))
         chosen.append(best)
         rest.remove(best)
-        shown |= aspects(best)
+        shown |= best.aspects
     return chosen

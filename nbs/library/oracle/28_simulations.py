@@ -30,7 +30,7 @@ from stpp_ref.oracle.compare import Breakdown
 from stpp_ref.oracle.families import Family
 from stpp_ref.oracle.ledger import Ledger, Outcome, Request, request_for
 from stpp_ref.oracle.simulators import SUSPECT, Scenario, catalogue_from, judge_simulations, scenarios
-from stpp_ref.oracle.survey import Specimen, Survey, aspects, leaders
+from stpp_ref.oracle.survey import Specimen, Survey, leaders
 from stpp_ref.oracle.trials import Trial, ordinary, scenario_of, stationary_trials, trials
 from stpp_ref.runtime import progress
 
@@ -65,8 +65,8 @@ class Simulations:
                 if not self._over
                 else []
             )
-        leading = leaders(found, at_least=2)
-        effort = min(1, max(0.35, 5 / max(1, len(leading))))
+        leading = leaders(found, at_least=4)
+        effort = 1 if ledger.extended else min(1, max(0.4, 5 / max(1, len(leading))))
         if self.method != "cluster" and ledger.report.answered["simulate cluster"]:
             leading, effort = leading[:8], effort / 2
         done: set[tuple[str, object]] = set()
@@ -103,12 +103,20 @@ class Simulations:
                     Trial(words, partial(ordinary, other), 5000, "productivity" if "type" in words else None)
                 )
         in_full = (
-            count <= 4 or (number < 6 and self.method == "cluster" and case.model.space is None) or number < 2
+            count <= 6
+            or self.ledger.extended
+            or (number < 5 and case.model.space is None and count <= 12)
+            or not number
         )
         for row, trial in enumerate(listed):
-            own = {(trial.name, part) for part in specimen.parts if part.startswith(f"{trial.role} ")}
-            first = {(trial.name, each) for each in aspects(specimen)} if row < 4 else set()
-            if in_full or not (own | first) <= done or (not own and (row + number) % 8 == 0):
+            own = {
+                (trial.name, part)
+                for part in specimen.parts
+                if part.startswith(f"{trial.role} ") and "+" not in part
+            }
+            own |= {(trial.name, None)}  # every trial is made at least once
+            first = {(trial.name, each) for each in specimen.aspects} if row < 3 else set()
+            if in_full or not (own | first) <= done or (not trial.role and (row + number) % 12 == 0):
                 done |= own | first
                 yield trial
 
