@@ -125,7 +125,7 @@ def run_em(
             z, value = following, height
             if watch(z, value):
                 return survey(surface, z), False
-        if gain < small:  # a small gain proves nothing, so look at the surface itself
+        if gain <= 0 or gain < small:  # a small gain proves nothing, so look at the surface itself
             point = survey(surface, z)
             if (way := way_up(surface, point)) is None:
                 if accelerate:
@@ -136,7 +136,7 @@ def run_em(
                 if point.value > value and watch(point.z, point.value):
                     return point, False
             else:
-                small = gain * 0.7
+                small = gain * 0.7 if gain > 0 else small
             stalls = stalls + 1 if gain <= 0 and point.value <= value else 0
             if stalls == 2:
                 return point, False

@@ -8,6 +8,7 @@ import pytest
 from helpers import SIMPLE
 
 import stpp_ref as stpp
+from stpp_ref.estimation.em import run_em
 from stpp_ref.estimation.result import FLAT, doubts
 
 WINDOW = stpp.Window(0, 40, (0, 0, 10, 10))
@@ -83,3 +84,15 @@ def test_names_with_commas_are_marked_and_a_sound_fit_is_not():
     assert doubts(fit) == {"background.rate[2,0]": "not determined"}
     assert not doubts(replace(fit, warnings=(FLAT + "the answer.",)))
     assert not doubts(stpp.fit(SIMPLE, EVENTS, WINDOW))
+
+
+def test_plain_em_ends_when_its_step_gains_nothing():
+    moves = iter([0.0] * 10)  # a search that goes on for longer raises StopIteration
+    point, summit = run_em(
+        lambda z: (-float(z @ z), -2 * z),
+        lambda z: z + next(moves),
+        np.ones(1),
+        lambda z, value: False,
+        False,
+    )
+    assert not summit and point.z == 1

@@ -205,7 +205,7 @@ def squarem(step: Callable[[Array], Array], height: Callable[[Array], float], z0
 # `run_em` takes steps of either kind until the gain is small, and then applies the test for a summit. That
 # test measures the curvature of $\ell$. Having paid for that, the accelerated version also takes the Newton
 # step that it suggests, if it goes up. This finishes the job on ridges that run off to a limit, where $\eta$
-# tends to 1.
+# tends to 1. Every round either goes up, and is counted by `watch`, or is a stall, and two stalls end the search.
 
 
 # %%
@@ -222,7 +222,7 @@ def run_em(
             z, value = following, height
             if watch(z, value):
                 return survey(surface, z), False
-        if gain < small:  # a small gain proves nothing, so look at the surface itself
+        if gain <= 0 or gain < small:  # a small gain proves nothing, so look at the surface itself
             point = survey(surface, z)
             if (way := way_up(surface, point)) is None:
                 if accelerate:
@@ -233,7 +233,7 @@ def run_em(
                 if point.value > value and watch(point.z, point.value):
                     return point, False
             else:
-                small = gain * 0.7
+                small = gain * 0.7 if gain > 0 else small
             stalls = stalls + 1 if gain <= 0 and point.value <= value else 0
             if stalls == 2:
                 return point, False
