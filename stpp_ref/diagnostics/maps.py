@@ -34,7 +34,8 @@ def space_masses(
     def rings(a: Array, b: Array, centres: Events) -> list[Array]:
         return [kernel.mass(a, b, with_lag(kernel, centres, lag))]
 
-    return masses_in_cells(rings, parents, cells, window, traits(kernel).cutoff) if len(parents) else iter(())
+    cutoff, jumps = traits(kernel).cutoff, traits(kernel).edges
+    return masses_in_cells(rings, parents, cells, window, cutoff, jumps) if len(parents) else iter(())
 
 # %% ../../nbs/library/diagnostics/05_maps.ipynb #1c851461
 def expected_in_cells(model: Hawkes, events: Events, window: Window, cells: Array) -> Array:

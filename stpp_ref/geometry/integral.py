@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['Rings', 'seen_from', 'Pieces', 'reach_of', 'Outline', 'sum_over_edges', 'mass_in_region']
 
-# %% ../../nbs/library/geometry/01_integral.ipynb #7eb574a2
+# %% ../../nbs/library/geometry/01_integral.ipynb #ad8b9909
 import functools
+import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
@@ -62,6 +63,17 @@ class Pieces(NamedTuple):
         k = np.arange(len(whole.d)) - np.repeat(parts.cumsum() - parts, parts)
         width = (whole.v1 - whole.v0) / np.repeat(parts, parts)
         return whole._replace(v0=whole.v0 + k * width, v1=whole.v0 + (k + 1) * width)
+
+    def cut_at(self, radii: Iterable[float]) -> "Pieces":
+        """Each piece cut wherever it crosses a circle of one of these radii about its centre."""
+        pieces = self
+        for radius, side in itertools.product(radii, (-1, 1)):
+            d = abs(pieces.d)
+            v = side * np.arcsinh(np.sqrt(np.maximum((radius - d) * (radius + d), 0)) / d)
+            crosses = (d < radius) & (pieces.v0 < v) & (v < pieces.v1)
+            before, after = pieces._replace(v1=np.where(crosses, v, pieces.v1)), pieces._replace(v0=v)
+            pieces = Pieces(*map(np.concatenate, zip(before, after.take(crosses), strict=True)))
+        return pieces
 
     def nodes(self, rule: tuple[Array, Array]) -> tuple[Array, Array]:
         """A quadrature rule's distances r, and its shares of a full turn. Both are nodes × pieces."""
@@ -153,12 +165,15 @@ def sum_over_edges(
         pieces = pieces.split(np.full(len(pieces.d), 2 if depth else 1))
     raise InputError("the space kernel's integral does not converge: its mass must be finite and continuous")
 
-# %% ../../nbs/library/geometry/01_integral.ipynb #170cfe83
-def mass_in_region(rings: Rings, centres: Events, window: Window, cutoff: float | None = None) -> Array:
+# %% ../../nbs/library/geometry/01_integral.ipynb #e4a620a2
+def mass_in_region(
+    rings: Rings, centres: Events, window: Window, cutoff: float | None = None, jumps: Array | None = None
+) -> Array:
     """The mass that each centre's kernel has inside the window's region.
 
     `rings(a, b, centres)` gives a list: the kernel's mass between the distances a and b, and then any
-    derivatives of that mass. The result has a row for each, and a column for each centre.
+    derivatives of that mass. The result has a row for each, and a column for each centre. The kernel must be
+    smooth, except at its `cutoff` and at the distances in `jumps`.
     """
     outline = Outline(centres, window)
     far = np.minimum(outline.far, cutoff or math.inf)
@@ -168,6 +183,6 @@ def mass_in_region(rings: Rings, centres: Events, window: Window, cutoff: float 
     for pieces in outline.pieces(reach_of(rings, centres, outline.near, far, share=1e-20), longest=1.0):
         if len(pieces.d):
             rows = slice(pieces.centre.min(), pieces.centre.max() + 1)
-            local = pieces._replace(centre=pieces.centre - rows.start)
+            local = pieces._replace(centre=pieces.centre - rows.start).cut_at(() if jumps is None else jumps)
             mass[:, rows] -= sum_over_edges(rings, centres.take(rows), far[rows], local, rounding[:, rows])
     return mass

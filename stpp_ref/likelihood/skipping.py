@@ -23,7 +23,7 @@ def reaches(model: Hawkes, children: Events, parents: Events, least_log_mu: floa
     """The delay and the distance beyond which every term is below equation (1)."""
     kernels: list[Any] = [model.time] + [model.space] * (model.space is not None)
     bounded = (traits(kernel).never_rises or traits(kernel).flat_between_edges for kernel in kernels)
-    if not all(bounded) or least_log_mu == -math.inf:
+    if not all(bounded) or traits(model.space).lag_breaks is not None or least_log_mu == -math.inf:
         return math.inf, math.inf
 
     def highest(kernel: Any, x: float) -> float:

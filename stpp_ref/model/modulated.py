@@ -15,6 +15,7 @@ import shapely
 from ..checks import Array, InputError, number, numbers
 from ..equality import ByValue
 from ..events import Events
+from ..geometry.cells import local_origin, seen_at
 from .abilities import traits
 from stpp_ref.model.backgrounds import (
     ConstantBackground,
@@ -80,11 +81,10 @@ class Spline(ByValue):
         if self.period:
             (first, start), (last, end) = divmod(start, self.period), divmod(end, self.period)
             once = replace(self, period=None)
-            return (
-                (last - first) * once.integral(0, self.period)
-                + once.integral(0, end)
-                - once.integral(0, start)
-            )
+            if first == last:
+                return once.integral(start, end)
+            whole = (last - first - 1) * once.integral(0, self.period)
+            return once.integral(start, self.period) + whole + once.integral(0, end)
         t = np.r_[start, self.knots.clip(start, end), end]
         return float(np.trapezoid(np.interp(t, self.knots, self.values), t))
 
@@ -102,6 +102,8 @@ def _finder(x: Array, y: Array, triangles: Array) -> Array:
 @remember
 def _areas_by_node(x: Array, y: Array, triangles: Array, cells: Array) -> Array:
     """Cells × nodes: the integral over each cell of the function that is 1 at that node and 0 at the others."""
+    origin = local_origin(cells)
+    x, y, cells = x - origin[0], y - origin[1], seen_at(origin, cells)
     shapes = np.asarray(shapely.polygons(np.stack([x[triangles], y[triangles]], axis=-1)))
     cell, triangle = shapely.STRtree(shapes).query(cells)
     pieces = shapely.intersection(cells[cell], shapes[triangle])

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['Network', 'NetworkProductivity', 'SeasonalBackground', 'contagion']
 
-# %% ../../nbs/library/model/15_network.ipynb #5b2e11de
+# %% ../../nbs/library/model/15_network.ipynb #5bb14f9f
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -162,14 +163,29 @@ class SeasonalBackground:
         check_parameters(self)
 
     def _angle(self, t: Any) -> Array:
-        return 2 * np.pi * t / self.period + self.phase
+        return 2 * np.pi * np.fmod(t, self.period) / self.period + self.phase
+
+    def _waves(self, window: Window) -> tuple[float, float]:
+        """The means of the angle's sine and cosine over the window's time."""
+        rest = math.fmod(window.duration, self.period)
+        middle = self._angle(math.fmod(window.start, self.period) + rest / 2)
+        height = rest / window.duration * np.sinc(rest / self.period)
+        return float(height * np.sin(middle)), float(height * np.cos(middle))
 
     def intensity(self, events: Events) -> Array:
         return self.rate * (1 + self.swing * np.sin(self._angle(events.t)))
 
+    def score(self, events: Events) -> dict[str, Array]:
+        angle = self._angle(events.t)
+        level = 1 + self.swing * np.sin(angle)
+        return {"swing": np.sin(angle) / level, "phase": self.swing * np.cos(angle) / level}
+
     def mass(self, window: Window) -> float:
-        wave = np.sin(self._angle((window.start + window.end) / 2)) * np.sinc(window.duration / self.period)
-        return float((self.types or 1) * self.rate * window.volume * (1 + self.swing * wave))
+        return (self.types or 1) * self.rate * window.volume * (1 + self.swing * self._waves(window)[0])
+
+    def mass_gradient(self, window: Window) -> dict[str, float]:
+        flat, (sine, cosine) = (self.types or 1) * self.rate * window.volume, self._waves(window)
+        return {"swing": flat * sine, "phase": flat * self.swing * cosine}
 
     def upper_bound(self, window: Window) -> float:
         return (self.types or 1) * self.rate * (1 + abs(self.swing))

@@ -21,8 +21,9 @@
 # %% tags=["imports"]
 #| export
 import functools
+import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
@@ -148,8 +149,8 @@ with warnings.catch_warnings(action="ignore", category=integrate.IntegrationWarn
 # length are easy to integrate.
 #
 # `Pieces` holds many such pieces at once, for many events. `within` clips the edges to a circle and cuts them
-# up, and `nodes` makes the substitution. From here on the code calls an event a *centre*, since the same
-# integral serves for the kernels of a background.
+# up, `cut_at` cuts them again at any radii where the kernel jumps, and `nodes` makes the substitution. From here
+# on the code calls an event a *centre*, since the same integral serves for the kernels of a background.
 
 
 # %%
@@ -180,6 +181,17 @@ class Pieces(NamedTuple):
         k = np.arange(len(whole.d)) - np.repeat(parts.cumsum() - parts, parts)
         width = (whole.v1 - whole.v0) / np.repeat(parts, parts)
         return whole._replace(v0=whole.v0 + k * width, v1=whole.v0 + (k + 1) * width)
+
+    def cut_at(self, radii: Iterable[float]) -> "Pieces":
+        """Each piece cut wherever it crosses a circle of one of these radii about its centre."""
+        pieces = self
+        for radius, side in itertools.product(radii, (-1, 1)):
+            d = abs(pieces.d)
+            v = side * np.arcsinh(np.sqrt(np.maximum((radius - d) * (radius + d), 0)) / d)
+            crosses = (d < radius) & (pieces.v0 < v) & (v < pieces.v1)
+            before, after = pieces._replace(v1=np.where(crosses, v, pieces.v1)), pieces._replace(v0=v)
+            pieces = Pieces(*map(np.concatenate, zip(before, after.take(crosses), strict=True)))
+        return pieces
 
     def nodes(self, rule: tuple[Array, Array]) -> tuple[Array, Array]:
         """A quadrature rule's distances r, and its shares of a full turn. Both are nodes × pieces."""
@@ -260,8 +272,12 @@ class Outline:
 #
 # Each piece is integrated by two different quadrature rules, Gauss's and Lobatto's. Where they agree to 13
 # digits of the event's total we accept the better one, and elsewhere we halve the piece and try again. So the
-# routine measures its own error, and can be trusted with a kernel that it has never met. The first try uses
+# routine measures its own error, and can be trusted with a smooth kernel that it has never met. The first try uses
 # only four nodes, which is enough for most of the short edges of a real outline. Later tries use ten.
+#
+# A kernel that jumps is another matter. Where an edge barely dips inside the circle of the jump, the dip can fall
+# between the nodes of both rules, which then agree on a wrong answer. So we must be told the radii of any
+# `jumps`, and no piece may cross one.
 
 
 # %%
@@ -317,11 +333,14 @@ def sum_over_edges(
 
 # %%
 #| export
-def mass_in_region(rings: Rings, centres: Events, window: Window, cutoff: float | None = None) -> Array:
+def mass_in_region(
+    rings: Rings, centres: Events, window: Window, cutoff: float | None = None, jumps: Array | None = None
+) -> Array:
     """The mass that each centre's kernel has inside the window's region.
 
     `rings(a, b, centres)` gives a list: the kernel's mass between the distances a and b, and then any
-    derivatives of that mass. The result has a row for each, and a column for each centre.
+    derivatives of that mass. The result has a row for each, and a column for each centre. The kernel must be
+    smooth, except at its `cutoff` and at the distances in `jumps`.
     """
     outline = Outline(centres, window)
     far = np.minimum(outline.far, cutoff or math.inf)
@@ -331,7 +350,7 @@ def mass_in_region(rings: Rings, centres: Events, window: Window, cutoff: float 
     for pieces in outline.pieces(reach_of(rings, centres, outline.near, far, share=1e-20), longest=1.0):
         if len(pieces.d):
             rows = slice(pieces.centre.min(), pieces.centre.max() + 1)
-            local = pieces._replace(centre=pieces.centre - rows.start)
+            local = pieces._replace(centre=pieces.centre - rows.start).cut_at(() if jumps is None else jumps)
             mass[:, rows] -= sum_over_edges(rings, centres.take(rows), far[rows], local, rounding[:, rows])
     return mass
 

@@ -52,6 +52,20 @@ def rounding_of(values: Any) -> float:
     return 64 * float(np.spacing(np.abs(values).max()))
 
 
+def local_origin(shapes: Any) -> Array:
+    """A point near shapes that are far from (0, 0), which can be subtracted from their corners without rounding.
+
+    At a coordinate of 5e6 the point where two edges cross is rounded by 1e-9, so areas are best cut after moving there.
+    """
+    low, high = np.reshape(shapely.total_bounds(shapes), (2, 2))
+    return np.where(high - low <= np.minimum(abs(low), abs(high)), low, 0.0)
+
+
+def seen_at(origin: Array, shapes: Any) -> Any:
+    """The shapes, in coordinates that start from this origin."""
+    return shapely.transform(shapes, lambda corners: corners - origin)
+
+
 def snapped(edges: Array, values: Array, side: str) -> Array:
     """The edges, with each inner one moved past the values that only rounding keeps from its "lower" or "upper" side.
 
@@ -111,7 +125,12 @@ def cell_containing(events: Events, cells: Array, exactly: bool = False) -> Arra
 # %%
 #| export
 def masses_in_cells(
-    rings: Rings, centres: Events, cells: Array, window: Window, cutoff: float | None = None
+    rings: Rings,
+    centres: Events,
+    cells: Array,
+    window: Window,
+    cutoff: float | None = None,
+    jumps: Array | None = None,
 ) -> Iterator[tuple[Array, Array, Array]]:
     """A few cells at a time: for pairs of a cell and a centre, the cell's row, the centre's row, and the mass."""
     far = np.minimum(farthest(window, centres), cutoff or math.inf)
@@ -128,7 +147,11 @@ def masses_in_cells(
             cell, count = batch[cell], np.diff(first_edge)[batch[cell]]
             pair = np.repeat(np.arange(len(j)), count)
             edge = np.arange(len(pair)) + np.repeat(first_edge[cell] - count.cumsum() + count, count)
-            yield cell, j, _pair_masses(rings, centres.take(j), far[j], reach[j], disc[j], pair, edges[edge])
+            yield (
+                cell,
+                j,
+                _pair_masses(rings, centres.take(j), far[j], reach[j], disc[j], pair, edges[edge], jumps),
+            )
             bar.update(len(batch))
 
 
@@ -142,13 +165,20 @@ def _edges_of(cells: Array) -> tuple[Array, Array]:
 
 
 def _pair_masses(
-    rings: Rings, centres: Events, far: Array, reach: Array, disc: Array, pair: Array, edges: Array
+    rings: Rings,
+    centres: Events,
+    far: Array,
+    reach: Array,
+    disc: Array,
+    pair: Array,
+    edges: Array,
+    jumps: Array | None,
 ) -> Array:
     d, u0, u1 = seen_from(centres.x[pair], centres.y[pair], edges)
     turn = np.bincount(pair, np.sign(d) * (np.arctan2(u1, abs(d)) - np.arctan2(u0, abs(d))), len(disc)) / (
         2 * np.pi
     )
-    pieces = Pieces.within(reach[pair], pair, d, u0, u1, longest=1.0)
+    pieces = Pieces.within(reach[pair], pair, d, u0, u1, longest=1.0).cut_at(() if jumps is None else jumps)
     lost = sum_over_edges(rings, centres, far, pieces, 1e-16 * disc[None], enough=1e-10 * disc)[0]
     return np.maximum(
         turn * disc - lost, 0

@@ -214,9 +214,9 @@ def _in_region(
     compensator: Compensator, kernel: Any, gradient: bool, lag: float
 ) -> tuple[Array, dict[str, Array]]:
     parents, window, tables = compensator.parents, compensator.window, compensator._tables
-    cutoff = traits(kernel).cutoff
-    if "cutoff" in parameters_of(kernel):
-        tables = None  # the edge of the kernel moves from one call to the next
+    cutoff, jumps = traits(kernel).cutoff, traits(kernel).edges
+    if "cutoff" in parameters_of(kernel) or jumps is not None:
+        tables = None  # a table follows neither a cutoff that moves from one call to the next, nor a jump
     analytic = gradient and hasattr(kernel, "mass_gradient")
     names = list(kernel.mass_gradient(0.0, 1.0, with_lag(kernel, parents, lag))) if analytic else []
 
@@ -228,7 +228,7 @@ def _in_region(
         ]
 
     if tables is None:
-        mass, *slopes = mass_in_region(rings, parents, window, cutoff)
+        mass, *slopes = mass_in_region(rings, parents, window, cutoff, jumps)
     else:
         if cutoff not in tables:
             tables[cutoff] = RadialTable(parents, window, cutoff)
@@ -239,8 +239,9 @@ def _in_region(
 
 
 # %% [markdown]
-# A [step kernel](../model/16_steps.py) needs neither. It is flat on each ring, so $P_j$ is the sum of each ring's mass
-# times the share of that ring that is in the region. The shares are found once, and the result is exact.
+# A [step kernel](../model/16_steps.py) or a [histogram](../model/09_histograms.py) needs neither. It is flat on each ring, so
+# $P_j$ is the sum of each ring's mass times the share of that ring that is in the region. The shares are found once, and
+# the result is exact.
 
 
 # %%
@@ -250,12 +251,14 @@ def _in_rings(
 ) -> tuple[Array, dict[str, Array]]:
     if (edges := tuple(kernel.edges)) not in compensator._shares:
         compensator._shares[edges] = ring_shares(kernel.edges, compensator.parents, compensator.window)
-    shares = compensator._shares[edges]
-    rings = kernel.edges[:-1, None], kernel.edges[1:, None], with_lag(kernel, compensator.parents, lag)
-    slopes = mass_gradient_of(kernel, *rings) if gradient else {}
-    return np.sum(shares * kernel.mass(*rings), axis=0), {
-        n: np.sum(shares * s, axis=0) for n, s in slopes.items()
-    }
+    parents = with_lag(kernel, compensator.parents, lag)
+    mass = np.zeros(len(parents))
+    slopes: dict[str, Array] = {}
+    for a, b, share in zip(kernel.edges[:-1], kernel.edges[1:], compensator._shares[edges], strict=True):
+        mass += share * kernel.mass(a, b, parents)
+        for name, slope in (mass_gradient_of(kernel, a, b, parents) if gradient else {}).items():
+            slopes[name] = slopes.get(name, 0.0) + share * slope
+    return mass, slopes
 
 
 # %% [markdown]

@@ -79,6 +79,7 @@ plt.show()
 # from $k_{\max}\, h(0)\, f(r)$. A heavy tail does not get there within the span of the data, and a kernel
 # that may rise gives no bound. Then the reach is infinite, and nothing is skipped. [A step
 # kernel](../model/16_steps.py) may rise, but its steps are known, so we use the highest that is yet to come.
+# A space kernel that changes with the delay gives no bound.
 #
 # The code works in logarithms. A term is below (1) once either kernel has fallen from its peak by the factor
 #
@@ -94,7 +95,7 @@ def reaches(model: Hawkes, children: Events, parents: Events, least_log_mu: floa
     """The delay and the distance beyond which every term is below equation (1)."""
     kernels: list[Any] = [model.time] + [model.space] * (model.space is not None)
     bounded = (traits(kernel).never_rises or traits(kernel).flat_between_edges for kernel in kernels)
-    if not all(bounded) or least_log_mu == -math.inf:
+    if not all(bounded) or traits(model.space).lag_breaks is not None or least_log_mu == -math.inf:
         return math.inf, math.inf
 
     def highest(kernel: Any, x: float) -> float:

@@ -31,6 +31,7 @@ import shapely
 from stpp_ref.checks import Array, InputError, Values, numbers
 from stpp_ref.equality import ByValue
 from stpp_ref.events import Events
+from stpp_ref.geometry.cells import local_origin, seen_at
 from stpp_ref.model.parts import NO_PARENT
 from stpp_ref.runtime import remember
 from stpp_ref.window import Window
@@ -159,6 +160,7 @@ class HistogramSpace(_Histogram):
 
     lag_breaks: Any = field(default=None, repr=False)
     role: ClassVar = "space"
+    flat_between_edges: ClassVar = True
     _power: ClassVar[int] = 2
 
     def __post_init__(self) -> None:
@@ -207,19 +209,27 @@ class HistogramProductivity(ByValue):
 
 # %%
 #| export
+def _boxes(x_edges: Array, y_edges: Array, origin: Array) -> Array:
+    x, y = x_edges[:, None] - origin[0], y_edges - origin[1]
+    return np.asarray(shapely.box(x[:-1], y[:-1], x[1:], y[1:]))
+
+
 @remember
 def cell_areas(x_edges: Array, y_edges: Array, region: Any) -> Array:
     """The area of the region within each cell of a grid."""
     if region is None:
         raise InputError("a grid background needs a window with a region")
-    boxes = shapely.box(x_edges[:-1, None], y_edges[:-1], x_edges[1:, None], y_edges[1:])
-    return np.asarray(shapely.area(shapely.intersection(boxes, region)))
+    origin = local_origin(region)
+    return np.asarray(
+        shapely.area(shapely.intersection(_boxes(x_edges, y_edges, origin), seen_at(origin, region)))
+    )
 
 
 @remember
 def _rates_in_cells(rate: Array, x_edges: Array, y_edges: Array, cells: Array) -> Array:
     """The integral of a grid's rates over each of some other cells."""
-    boxes = np.ravel(shapely.box(x_edges[:-1, None], y_edges[:-1], x_edges[1:, None], y_edges[1:]))
+    origin = local_origin(cells)
+    boxes, cells = _boxes(x_edges, y_edges, origin).ravel(), seen_at(origin, cells)
     cell, box = shapely.STRtree(boxes).query(cells)
     return np.bincount(
         cell, rate.ravel()[box] * shapely.area(shapely.intersection(cells[cell], boxes[box])), len(cells)

@@ -19,6 +19,7 @@
 
 # %% tags=["imports"]
 #| export
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -202,9 +203,12 @@ class NetworkProductivity(ByValue):
 
 # %% [markdown]
 # The background is the same for everyone, and rises and falls with the seasons, as a sine wave. Its `swing`
-# is the wave's height as a share of the mean `rate`, and its `phase` sets the time of the peak. The wave's
-# average over a window is its value at the middle, times a factor that shrinks as the window takes in more of
-# a period. That is the `sinc` in `mass`. We simulate by thinning.
+# is the wave's height as a share of the mean `rate`, and its `phase` sets the time of the peak. Whole periods
+# add nothing to the wave's integral over a window. Over what remains, its average is its value at the middle,
+# times a factor that shrinks as that takes in more of a period. That is the `sinc` in `_waves`. We simulate by thinning.
+#
+# A time may be millions of periods from 0, and an angle that large has lost its last digits. So we first take
+# off the whole periods with `fmod`, which does not round.
 
 
 # %%
@@ -234,14 +238,29 @@ class SeasonalBackground:
         check_parameters(self)
 
     def _angle(self, t: Any) -> Array:
-        return 2 * np.pi * t / self.period + self.phase
+        return 2 * np.pi * np.fmod(t, self.period) / self.period + self.phase
+
+    def _waves(self, window: Window) -> tuple[float, float]:
+        """The means of the angle's sine and cosine over the window's time."""
+        rest = math.fmod(window.duration, self.period)
+        middle = self._angle(math.fmod(window.start, self.period) + rest / 2)
+        height = rest / window.duration * np.sinc(rest / self.period)
+        return float(height * np.sin(middle)), float(height * np.cos(middle))
 
     def intensity(self, events: Events) -> Array:
         return self.rate * (1 + self.swing * np.sin(self._angle(events.t)))
 
+    def score(self, events: Events) -> dict[str, Array]:
+        angle = self._angle(events.t)
+        level = 1 + self.swing * np.sin(angle)
+        return {"swing": np.sin(angle) / level, "phase": self.swing * np.cos(angle) / level}
+
     def mass(self, window: Window) -> float:
-        wave = np.sin(self._angle((window.start + window.end) / 2)) * np.sinc(window.duration / self.period)
-        return float((self.types or 1) * self.rate * window.volume * (1 + self.swing * wave))
+        return (self.types or 1) * self.rate * window.volume * (1 + self.swing * self._waves(window)[0])
+
+    def mass_gradient(self, window: Window) -> dict[str, float]:
+        flat, (sine, cosine) = (self.types or 1) * self.rate * window.volume, self._waves(window)
+        return {"swing": flat * sine, "phase": flat * self.swing * cosine}
 
     def upper_bound(self, window: Window) -> float:
         return (self.types or 1) * self.rate * (1 + abs(self.swing))
