@@ -56,7 +56,8 @@ static int evaluate(const char *json, double *t, double *x, double *y) {
         !is(find(find(json, "background"), "kind"), "constant") ||
         !is(find(find(json, "productivity"), "kind"), "constant") ||
         !is(find(find(json, "time"), "kind"), "exponential") ||
-        (space && (!is(find(space, "kind"), "gaussian") || find(json, "gamma") || find(json, "cutoff"))))
+        (space && !is(find(space, "kind"), "gaussian")) ||
+        find(json, "gamma") || find(json, "cutoff") || find(json, "target"))
         return 0;
 
     double x0 = 0, x1 = 1, y0 = 0, y1 = 1, sigma = 1;

@@ -49,6 +49,7 @@ class Evaluations:
         self.failed: set[str] = set()
         self._done: set[tuple[str, object]] = set()
         self._last: Expected | None = None
+        self._maps = 0  # the spatial families that have been enlarged
 
     def run(self, given: Sequence[Specimen], size: int | None) -> list[Family]:
         """Check the `given` specimens, or if there are none, all that it supports. Returns the families that it does."""
@@ -157,7 +158,10 @@ class Evaluations:
             elif len(own) > 1:
                 own = [part for part in own if "+" not in part]
             keys = {(variation.name, each) for each in own or specimen.aspects}
-            if (self.extremes or not variation.delicate) and (in_full or not keys <= self._done):
+            allowed = self.extremes or not (
+                variation.delicate or (variation.extreme and "extreme" in self.ledger.skip)
+            )
+            if allowed and (in_full or not keys <= self._done):
                 self._done |= keys
                 yield variation
 
@@ -217,9 +221,10 @@ class Evaluations:
             for row, n in enumerate(_SIZES)
             if count <= 4 or row == number % 5
         ]
-        if not _quadratic(case) and (number < 7 or (cheap and number < 30)):
+        self._maps += case.model.space is not None
+        if not _quadratic(case) and (cheap or self._maps <= 2 or self.ledger.extended):
             plan += [(_LARGE, number % 2 == 0 or count <= 4, _UNTIDY)]
-        if not _quadratic(case) and number < (4 if count <= 4 and cheap else 2 if count <= 10 else 1):
+        if not _quadratic(case) and (not number or (count <= 4 and cheap)):
             plan += [
                 (4500, False, ["ties"]),
                 (4096, True, ["great magnitudes", "a hole", "ends of the window"]),

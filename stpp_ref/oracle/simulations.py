@@ -101,7 +101,7 @@ class Simulations:
                 yield trial
 
     def _try(self, specimen: Specimen, trial: Trial, effort: float) -> None:
-        if self._over:
+        if self._over or (trial.extreme and "extreme" in self.ledger.skip):
             return
         with contextlib.suppress(InputError):
             scenario = scenario_of(trial, specimen.name, self.method, effort, self.rng)
@@ -112,7 +112,7 @@ class Simulations:
                     scenario.case.window.start + 1e-3 * scenario.case.window.duration,
                 )
                 self.ledger.ask(self._requests(replace(scenario.case, model=usual, window=brief), 1)[0])
-            self.attempt(scenario)
+            self.attempt(scenario, trial.extreme)
 
     def _surveyed(self, specimen: Specimen, request: Request, result: Outcome) -> bool:
         if isinstance(result, Breakdown):
@@ -123,7 +123,7 @@ class Simulations:
         request = request_for("simulate", case) | {"method": self.method}
         return [request | {"seed": int(seed)} for seed in self.rng.choice(2**31 - 1, count, replace=False)]
 
-    def attempt(self, scenario: Scenario) -> None:
+    def attempt(self, scenario: Scenario, may_refuse: bool = False) -> None:
         """Run one scenario, and record the fault if it shows one."""
         ledger, asked = self.ledger, []
         if self._over or not ledger.wanted("simulate", scenario.case):
@@ -144,6 +144,10 @@ class Simulations:
                 scenario, catalogues, lambda count: _catalogues(scenario, outcomes(count))
             )
         except Breakdown as breakdown:
+            if may_refuse and len(asked) == 1 and not breakdown.fatal:
+                return ledger.note(
+                    f"Not checked: {scenario.name}, which it refuses ({str(breakdown).splitlines()[-1][:120]})."
+                )
             return ledger.broke_down(self.check, scenario.name, scenario.case, asked[-1], breakdown)
         except _Malformed as error:
             message, asked[:] = str(error), asked[-1:]

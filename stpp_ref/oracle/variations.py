@@ -26,14 +26,18 @@ from .catalogues import on_grid, scatter, type_codes, with_marks
 from .specimens import POLYGONS
 from .units import Units, diameter, least_magnitude, lengths, scaled
 
-# %% ../../nbs/library/oracle/18_variations.ipynb #679de577
+# %% ../../nbs/library/oracle/18_variations.ipynb #3f75e13e
 class Variation(NamedTuple):
-    """A named change. It is `delicate` if it needs double precision, and `role` is the part that it is about."""
+    """A named change, and the part that it is about. A `delicate` one needs double precision.
+
+    An `extreme` one does not, but it makes a rate 0 or a process explosive, and may be skipped for that.
+    """
 
     name: str
     change: Callable[[Case], Case]
     delicate: bool = False
     role: str | None = None
+    extreme: bool = False
 
 
 def edited(case: Case, role: str, **fields: Any) -> Case:
@@ -110,11 +114,13 @@ def _references(case: Case, first: float, second: float) -> Case:
 
 def _of_fields(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
     for role, part in case.model.parts.items():
-        for field in (each.name for each in dataclasses.fields(part)):
-            for words, value, delicate in _ends(part, field) if getattr(part, field) is not None else ():
-                yield Variation(
-                    f"{role}.{field} {words}", partial(_set, role, field, value, rng), delicate, role
+        for field in (each.name for each in dataclasses.fields(part) if getattr(part, each.name) is not None):
+            for words, value, delicate in _ends(part, field):
+                extreme = field in getattr(part, "rates", ()) and (
+                    not np.any(value) or (role != "background" and np.max(value) >= 1)
                 )
+                change = partial(_set, role, field, value, rng)
+                yield Variation(f"{role}.{field} {words}", change, delicate, role, extreme)
     if count := sum(getattr(part, "reference", None) is not None for part in case.model.parts.values()):
         least = least_magnitude(case.model)
         for at in (0.0, least + 2.25):

@@ -8,6 +8,12 @@ from scipy import optimize
 from shapely.geometry import shape
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(16)
+KINDS = {
+    "background": ("constant", "kernel_density"),
+    "productivity": ("constant", "exponential"),
+    "time": ("exponential", "uniform", "omori", "omori_unnormalised"),
+    "space": ("gaussian", "power_law"),
+}
 FIXED = ("kind", "reference", "cutoff", "length", "x", "y", "weight", "bandwidth")
 
 
@@ -15,6 +21,15 @@ def parameters(model):
     return {
         f"{role}.{name}": v for role, part in model.items() for name, v in part.items() if name not in FIXED
     }
+
+
+def supported(request):
+    case, simulated = request["case"], request["task"] == "simulate"
+    model = case["model"]
+    if any(part["kind"] not in KINDS.get(role, ()) for role, part in model.items()):
+        return False
+    beyond = simulated and (model["time"].get("p", 2) <= 1.2 or model.get("space", {}).get("q", 2) <= 1.2)
+    return not (beyond or "target" in case["window"] or "cutoff" in model["time"])
 
 
 def changed(model, values):
@@ -26,6 +41,8 @@ class Implementation:
         self.bug = bug
 
     def __call__(self, request):
+        if not supported(request):
+            return {"unsupported": True}
         if request["task"] == "evaluate":
             return self.evaluate(request["case"])
         if request["task"] == "fit" and request["case"]["model"]["time"]["kind"] == "exponential":
@@ -78,7 +95,8 @@ class Implementation:
             shapely.get_parts(region if self.bug == "rings as given" else shapely.orient_polygons(region))
         ):
             for (x0, y0), (x1, y1) in itertools.pairwise(ring.coords):
-                length = np.hypot(x1 - x0, y1 - y0)
+                if not (length := np.hypot(x1 - x0, y1 - y0)):
+                    continue
                 d = ((x0 - x) * (y1 - y0) - (y0 - y) * (x1 - x0)) / length
                 u0 = ((x0 - x) * (x1 - x0) + (y0 - y) * (y1 - y0)) / length
                 size = np.where(d == 0, 1, abs(d))
@@ -201,7 +219,7 @@ class Implementation:
                 if name == "space.q" or (name, case["model"]["time"]["kind"]) == ("time.p", "omori")
                 else value
             )
-            if room < 1e-9 < value:
+            if room < 1e-3 * value or room < 1e-5:
                 continue  # too near its bound for differences
             up, down = (
                 self.values(case, changed(case["model"], {name: value + s * room}))["loglik"]
@@ -246,6 +264,7 @@ class Implementation:
             }
         region = shape(window["region"]) if "space" in model else None
         time, space, background, end = model["time"], model.get("space"), model["background"], window["end"]
+        start = window["start"]
         shapely.prepare(region)
 
         def inside(points):
@@ -283,20 +302,25 @@ class Implementation:
 
         if background["kind"] == "constant":
             x0, y0, x1, y1 = region.bounds if region else (0, 0, 1, 1)
-            count = rng.poisson(background["rate"] * end * (x1 - x0) * (y1 - y0))
-            latest = rng.uniform([end / 50 * (bug == "late background"), x0, y0], [end, x1, y1], (count, 3))
+            count = rng.poisson(background["rate"] * (end - start) * (x1 - x0) * (y1 - y0))
+            latest = rng.uniform(
+                [start + (end - start) / 50 * (bug == "late background"), x0, y0], [end, x1, y1], (count, 3)
+            )
         else:
             at = np.repeat(
                 np.arange(len(background["x"])),
-                rng.poisson(background["scale"] * end * np.array(background["weight"])),
+                rng.poisson(background["scale"] * (end - start) * np.array(background["weight"])),
             )
             centres = np.c_[background["x"], background["y"]][at]
             latest = np.c_[
-                rng.uniform(0, end, len(at)), rng.normal(centres, np.array(background["bandwidth"])[at, None])
+                rng.uniform(start, end, len(at)),
+                rng.normal(centres, np.array(background["bandwidth"])[at, None]),
             ]
         everyone = [latest[inside(latest)]]
         history = np.array([case["events"].get(n, [0] * len(case["events"]["t"])) for n in "txy"]).T
-        latest = everyone[0] if bug == "history ignored" else np.r_[everyone[0], history]
+        latest = (
+            everyone[0] if bug == "history ignored" else np.r_[everyone[0], history[history[:, 0] < start]]
+        )
         m = model["productivity"]["mean"] * (
             time["c"] ** (1 - time["p"]) / (time["p"] - 1) if time["kind"] == "omori_unnormalised" else 1
         )

@@ -50,17 +50,19 @@ def with_law(model: Hawkes) -> Hawkes:
     return replace(model, marks=GutenbergRichter(2.3, least, least + 3.5)) if needed else model
 
 
-def _children(case: Case, parents: Events) -> Array:
-    """The most children that each of these parents could expect in the window."""
+def _children(case: Case, parents: Events, reach: float = 1) -> Array:
+    """The most children that each of these parents could expect in the window, or within `reach` times its size."""
     model, window = case.model, case.window
     usual = model.background.mass(window) / window.volume
     parents, zeros = parents.with_columns(**{INTENSITY: np.full(len(parents), usual)}), np.zeros(len(parents))
     mean = model.productivity.of(parents) * time_to_any_child(model).mass(
-        zeros, zeros + window.duration, parents
+        zeros, zeros + reach * window.duration, parents
     )
     if model.space is None:
         return mean
-    return mean * model.space.mass(zeros, zeros + diameter(window) / 3, with_lag(model.space, parents, 0.0))
+    return mean * model.space.mass(
+        zeros, zeros + reach * diameter(window) / 3, with_lag(model.space, parents, 0.0)
+    )
 
 
 def tuned(case: Case, founders: float, delays: float, ratio: float = 0.55) -> Case:
@@ -77,10 +79,17 @@ def tuned(case: Case, founders: float, delays: float, ratio: float = 0.55) -> Ca
     parents = parents.with_columns(**({} if model.marks is None else model.marks.sample(len(parents), rng)))
     if window.target is not None:
         parents = parents.with_columns(type=np.full(len(parents), window.target))
-    children = _children(case, parents)
     codes = parents["type"] if "type" in parents else np.zeros(len(parents))
-    most = max(children[codes == code].mean() for code in np.unique(codes))
-    return replace(case, model=scaled(case.model, "productivity", ratio / most if most else 1))
+    with np.errstate(all="ignore"):
+        near, anywhere = (
+            max(children[codes == code].mean() for code in np.unique(codes))
+            for children in (_children(case, parents), _children(case, parents, math.inf))
+        )
+    if ratio < 1 and math.isfinite(
+        anywhere
+    ):  # many simulators refuse a process that is unstable in the long run
+        near = max(near, anywhere * ratio / 0.96)
+    return replace(case, model=scaled(case.model, "productivity", ratio / near if near else 1))
 
 
 def ordinary(case: Case, founders: float = 50, ratio: float = 0.55) -> Case:
@@ -146,14 +155,20 @@ def _great_parent(case: Case, rng: np.random.Generator) -> Case:
 
 # %%
 #| export
+_HEAVY = ("= 1.01", "= 1.0", "= 0.7")
+
+
 class Trial(NamedTuple):
-    """A named way to make a case, the events wanted in all, and the part that it is about."""
+    """A named way to make a case, the events wanted in all, and the part that it is about. It is `extreme` if a
+    simulator could have good reason to refuse it.
+    """
 
     name: str
     make: Callable[[], Case]
     events: int = 1500
     role: str | None = None
     large: bool = False
+    extreme: bool = False
 
 
 def _parameter_trials(case: Case) -> Iterator[Trial]:
@@ -169,7 +184,13 @@ def _parameter_trials(case: Case) -> Iterator[Trial]:
                 factors = (-0.6, 1.5) if low < 0 else (3,) if high == 1 or field == "spread" else (1 / 32, 6)
                 values = [(f"× {x:.3g}", value * x) for x in factors] + [("= 0", 0 * value)] * (low < 0)
             for words, new in values:
-                yield Trial(f"{role}.{field} {words}", partial(changed, role, field, new), 2000, role)
+                yield Trial(
+                    f"{role}.{field} {words}",
+                    partial(changed, role, field, new),
+                    2000,
+                    role,
+                    extreme=words in _HEAVY,
+                )
         if vars(part).get("cutoff"):
             yield Trial(
                 f"{role}.cutoff × 0.375", partial(changed, role, "cutoff", 0.375 * part.cutoff), 2000, role
@@ -218,9 +239,13 @@ def trials(case: Case, rng: np.random.Generator) -> Iterator[Trial]:
     yield Trial(
         "tied history", partial(past, lambda e, _: e.with_columns(t=e.t[np.arange(len(e)) // 3 * 3])), 1000
     )
-    yield Trial("history and no background", lambda: _silenced(past(), "background", 1), 800)
+    yield Trial("history and no background", lambda: _silenced(past(), "background", 1), 800, extreme=True)
     yield Trial(
-        "no triggering", lambda: _silenced(tuned(case, 40, 40), "productivity", 1), 500, "productivity"
+        "no triggering",
+        lambda: _silenced(tuned(case, 40, 40), "productivity", 1),
+        500,
+        "productivity",
+        extreme=True,
     )
     for role in ("background", "productivity"):
         if len(rates_of(case.model.parts[role])) > 1:
@@ -228,7 +253,7 @@ def trials(case: Case, rng: np.random.Generator) -> Iterator[Trial]:
                 f"zeros in the {role}", partial(lambda r: _silenced(ordinary(case), r, 2), role), role=role
             )
     yield Trial("long families", lambda: ordinary(case, 8, 0.95), 3000)
-    yield Trial("a branching ratio above 1", lambda: tuned(case, 4, 4, 1.5))
+    yield Trial("a branching ratio above 1", lambda: tuned(case, 4, 4, 1.5), extreme=True)
     yield Trial("a window shorter than a delay", lambda: tuned(case, 20, 1 / 4, 0.5))
     yield Trial("small units", lambda: Units(time=2**-16, space=2**-10)(ordinary(case, 25)))
     yield Trial("large units", lambda: Units(time=2**17, space=2**10)(ordinary(case, 25)))

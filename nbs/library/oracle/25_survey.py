@@ -21,6 +21,7 @@
 
 # %% tags=["imports"]
 #| export
+import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -131,22 +132,30 @@ def unfamiliar(task: str, family: Family, extended: bool) -> set[str]:
     return {part for part in family.choices - Family().choices if strange(*part.split())}
 
 
+_FIRST = {
+    "background": ["constant"],
+    "productivity": ["constant", "exponential"],
+    "time": ["exponential", "omori", "omori_unnormalised"],
+    "space": ["gaussian", "gaussian+cutoff"],
+}
+
+
 def _misreadings(record: Record) -> Iterator[Record]:
     """The case as a program might see it that knew only the first kinds, and ignored other fields."""
-    yield record | {"window": {name: value for name, value in record["window"].items() if name != "target"}}
-    known = variants("space" in record["model"])
-    plain = {
-        role: {"constant", "exponential", "omori", "omori_unnormalised", "gaussian"} & known[role].keys()
-        for role in known
-    }
-    options = (
-        [part] + [{n: part[n] for n in known[role][name]} | {"kind": name} for name in plain[role] if known[role][name].keys() <= part.keys()]
-        for role, part in record["model"].items()
-    )  # fmt: skip
-    yield from (
-        record | {"model": dict(zip(record["model"], parts, strict=True))}
-        for parts in itertools.product(*options)
-    )
+
+    def readings(role: str, part: Record) -> list[Record]:
+        olds = (variants(True)[role][name] for name in _FIRST[role])
+        fitting = [
+            {n: part[n] for n in old} | {"kind": old["kind"]} for old in olds if old.keys() <= part.keys()
+        ]
+        return [part, *(each for each in fitting if each != part)]
+
+    window = {name: value for name, value in record["window"].items() if name != "target"}
+    for parts in itertools.product(*itertools.starmap(readings, record["model"].items())):
+        if (
+            other := record | {"window": window, "model": dict(zip(record["model"], parts, strict=True))}
+        ) != record:
+            yield other
 
 
 # %% [markdown]
@@ -178,7 +187,7 @@ class Survey:
         self._covered: set[Any] = set()
         self._shows = _pairs if self.task == "evaluate" else aspects  # only the leaders are simulated
         self._struck: list[set[str]] = []
-        self._doubts: list[tuple[Specimen, Request, Outcome]] = []
+        self._doubts: list[tuple[Family, Request, Outcome, bool]] = []
         self._open = possible(self.ledger, self.task)
         rng = np.random.default_rng([self.ledger.seed, 4])
         usual = [each for each in common() if thorough or each.integral == "exact"]
@@ -210,92 +219,75 @@ class Survey:
                 self._try(family)
 
     def _try(self, family: Family) -> None:
-        ledger, record = self.ledger, pinned(self.ledger.subject, family.record(self.task))
-        request = {"task": self.task, "case": record, **self.options}
+        ledger, subject = self.ledger, self.ledger.subject
+        request = {"task": self.task, "case": pinned(subject, family.record(self.task)), **self.options}
         result = ledger.ask(request)
         if not isinstance(result, Breakdown) and all(
             result.get(name) is None for name in _ANSWERS[self.task]
         ):
             return
-        try:
-            specimen = Specimen(family.name, Case.from_dict(record), family)
-            if isinstance(result, Breakdown) and not result.fatal:
-                answer(request)  # a request that the reference refuses is nobody's fault
-        except InputError:
-            return
         new = unfamiliar(self.task, family, ledger.extended)
-        claimed = ledger.subject.claims(self.task, record) if isinstance(ledger.subject, Functions) else None
-        if (
-            not claimed
-            and (new or claimed is False)
-            and self._excusable(specimen.case, record, result, claimed)
-        ):
-            self._doubts.append((specimen, request, result))
-            if (
-                hasattr(ledger.subject, "command")
-                and isinstance(result, Breakdown)
-                and not isinstance(result, Refusal)
-            ):
-                self._struck += [new] * bool(new := new - self._answered())  # a restart is slow
-            return
-        if self.judge(specimen, request, result):
-            self.accepted.append(specimen)
+        claimed = subject.claims(self.task, request["case"]) if isinstance(subject, Functions) else None
+        with contextlib.suppress(InputError):  # a request that the reference refuses is nobody's fault
+            if isinstance(result, Breakdown):
+                doubtful = not claimed and (new or claimed is False) and not result.fatal
+                if doubtful and hasattr(subject, "command") and not isinstance(result, Refusal):
+                    self._struck += filter(None, [new - self._answered()])  # a restart is slow
+            else:
+                specimen = Specimen(family.name, Case.from_dict(request["case"]), family)
+                doubtful = self._misread(specimen.case, request["case"], result, claimed, new)
+            if doubtful:
+                self._doubts.append((family, request, result, claimed is False))
+            elif isinstance(result, Breakdown):
+                self._blame(family, request, result)
+            else:
+                self.accepted += [specimen] * self.judge(specimen, request, result)
+                self._covered |= self._shows(family)
+
+    def _blame(self, family: Family, request: Request, result: Outcome) -> None:
+        if not getattr(result, "fatal", False):
+            answer(request)
+        self.judge(Specimen(family.name, Case.from_dict(request["case"]), family), request, result)
         self._covered |= self._shows(family)
 
     def _answered(self) -> set[str]:
         return {part for each in self.accepted if each.family for part in each.family.choices}
 
-    def _excusable(self, case: Case, record: Record, result: Outcome, claimed: bool | None) -> bool:
-        if isinstance(result, Breakdown):
-            return not result.fatal
+    def _misread(self, case: Case, record: Record, reply: Reply, claimed: bool | None, new: set[str]) -> bool:
         if claimed is False:  # written for the other kind, it gives a table where a number is due
-            return any(isinstance(result.get(name), list) for name in ("loglik", "compensator"))
-        if self.agrees is None or self.agrees(case, result):
+            return any(isinstance(reply.get(name), list) for name in ("loglik", "compensator"))
+        if claimed or not new or self.agrees is None or self.agrees(case, reply):
             return False
         for other in _misreadings(record):
-            try:
-                if other != record and self.agrees(Case.from_dict(other), result):
+            with contextlib.suppress(InputError):
+                if self.agrees(Case.from_dict(other), reply):
                     return True
-            except InputError:
-                continue
         return False
 
     def _settle(self) -> None:
         """Now that we know what else it answers, decide which of the doubtful outcomes are faults."""
-        ledger, answered, excused = self.ledger, self._answered(), {}
+        ledger, answered = self.ledger, self._answered()
         modern = any(
             unfamiliar(self.task, each.family, ledger.extended) for each in self.accepted if each.family
         )
-        for specimen, request, result in self._doubts:
-            assert specimen.family is not None
-            new = unfamiliar(self.task, specimen.family, ledger.extended) - answered
-            alike = (
-                isinstance(ledger.subject, Functions)
-                and ledger.subject.claims(self.task, request["case"]) is False
+        excused: dict[bool, list[tuple[Family, Outcome]]] = {}
+        for family, request, result, alike in self._doubts:
+            new, broke = (
+                unfamiliar(self.task, family, ledger.extended) - answered,
+                isinstance(result, Breakdown),
             )
-            if alike or (new and (isinstance(result, Breakdown) or not modern)):
-                excused.setdefault(isinstance(result, Breakdown) or alike, []).append((specimen, new, result))
-            else:
-                self.judge(specimen, request, ledger.ask(request))
+            if alike or (new and (broke or not modern)):
+                excused.setdefault(broke, []).append((family, result))
+            elif not self._shows(family) <= self._covered or not ledger.report.faults:
+                with contextlib.suppress(InputError):
+                    self._blame(family, request, ledger.ask(request))
         for broke, found in excused.items():
-            parts = sorted(
-                {
-                    part.replace("target True", "a target")
-                    for _, new, _ in found
-                    for part in new
-                    if len(new) == 1
-                }
+            family, result = min(found, key=lambda each: len(each[0].departures))
+            what = f"fails ({str(result).splitlines()[-1][:120]})" if broke else "answers as for another kind"
+            ledger.note(
+                f"Not checked in {self.task}: {len(found)} kind(s) of model that it should decline. "
+                f"With {family.name}, for one, it {what}."
             )
-            (specimen, _, result), listed = (
-                found[0],
-                ", ".join(parts[:6]) + f" and {len(parts) - 6} more" * (len(parts) > 6),
-            )
-            how = (
-                f"fails on ({str(result).splitlines()[-1][:120]})"
-                if isinstance(result, Breakdown)
-                else "mistakes for another kind"
-            )
-            ledger.note(f"Not checked in {self.task}: {listed if parts and not broke else specimen.name + f' and {len(found) - 1} other families' * (len(found) > 1)}, which it {how}. It should decline what it does not support.")  # fmt: skip
 
 
 # %% [markdown]
