@@ -1,118 +1,196 @@
 """Measure the oracle: its rate of false alarms, its power against wrong simulators, and its running time.
 
-python -m benchmarks.oracle [false-alarms] [power] [time]
+python -m benchmarks.oracle [false-alarms] [power] [time] [size] [--checks N] [--seed S]
 """
 
 import argparse
+import os
 import subprocess
-import sys
 import tempfile
 import time
+from collections import Counter
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
 import stpp_ref as stpp
-from stpp_ref.oracle.simulators import THRESHOLD, Scenario, catalogue_from, scenarios, z_scores
+from stpp_ref.oracle import Report, check, simulations, simulators
+from stpp_ref.oracle.residuals import Residuals
+from stpp_ref.oracle.simulators import SUSPECT, THRESHOLD, Scenario
+
+from . import independent
 
 ROOT = Path(__file__).resolve().parent.parent
-sys.path.insert(0, str(ROOT / "tests" / "support"))
-from planted import Implementation  # noqa: E402
+Answer = Callable[[dict[str, Any]], Any]
+OTHER_TASKS = ["evaluate", "fit", "decluster", "posterior"]
 
 
-def by_reference(scenario: Scenario, rng: np.random.Generator) -> stpp.Events:
-    """Thinning has the law of the cluster method, which is quicker."""
-    case, stationary = scenario.case, scenario.method == "stationary"
-    options: dict[str, Any] = {"method": "stationary"} if stationary else {"history": case.events}
-    return catalogue_from(scenario, stpp.simulate(case.model, case.window, rng=rng, **options).columns)
+def only(*families: set[str], of: Answer = independent.answer) -> Answer:
+    """An implementation that answers only the models whose kinds are all in one of these sets."""
+
+    def answer(request: dict[str, Any]) -> Any:
+        kinds = {part["kind"] for part in request["case"]["model"].values()}
+        return of(request) if any(kinds <= family for family in families) else {"unsupported": True}
+
+    return answer
 
 
-def false_alarms(pool: int = 10, resamples: int = 100_000) -> None:
-    """Make `pool` times the runs that one check makes, and draw many checks' worth of runs from them.
+def quietly_checked(implementation: Any, **options: Any) -> Report:
+    with tempfile.TemporaryDirectory() as folder:
+        return check(implementation, save_to=folder, **options)
 
-    Two things can cause false alarms. A statistic's mean may not be 0, which the whole pool tests. And its tails may be
-    heavier than normal, which the resamples measure, once the pool's own small error in the mean is taken out.
+
+def false_alarms(options: argparse.Namespace) -> None:
+    """Whole checks of a right simulator of nearly every kind, keeping every statistic.
+
+    An alarm needs a suspect, and then the same statistic beyond the threshold on new runs. Alarms are too rare to count,
+    so their rate is estimated as the number of suspects in a check, times the share of all statistics beyond the threshold.
     """
-    rng, alarm, pooled = np.random.default_rng(1), np.zeros(resamples, dtype=bool), []
-    for scenario in scenarios():
-        runs = [scenario.residuals(by_reference(scenario, rng)) for _ in range(pool * scenario.runs)]
-        pooled += [z for z, _ in z_scores(runs).values()]
-        U, V = np.array([list(run.values()) for run in runs]).transpose(2, 0, 1)
-        U -= U.mean(axis=0)
-        for rows in np.array_split(np.arange(resamples), 100):
-            picks = rng.integers(len(runs), size=(len(rows), scenario.runs))
-            alarm[rows] |= (abs(U[picks].sum(axis=1)) > THRESHOLD * np.sqrt(V[picks].sum(axis=1) + 4)).any(
-                axis=1
-            )
-    print(f"{len(pooled)} statistics, threshold {THRESHOLD:.2f}")
+    stages: list[dict[str, float]] = []
+    first: list[float] = []
+    second: list[float] = []
+    again: list[float] = []
+    suspects: Counter[str] = Counter()
+    z_scores, judge = simulators.z_scores, simulators.judge_simulations
+
+    def kept(runs: Iterable[Residuals]) -> Any:
+        scores = z_scores(runs)
+        stages.append({name: z for name, (z, _) in scores.items()})
+        return scores
+
+    def judged(scenario: Scenario, *arguments: Any, **named: Any) -> Any:
+        stages.clear()
+        verdict = judge(scenario, *arguments, **named)
+        one, two = [*stages, {}, {}][:2]
+        first.extend(one.values())
+        second.extend(two.values())
+        for name, z in one.items():
+            if abs(z) > SUSPECT:
+                suspects[f"{scenario.name.rpartition(': ')[2]}: {name}"] += 1
+                again.append(np.sign(z) * two.get(name, 0.0))
+        return verdict
+
+    alarms = 0
+    with (
+        mock.patch.object(simulators, "z_scores", kept),
+        mock.patch.object(simulations, "judge_simulations", judged),
+    ):
+        for seed in range(options.seed, options.seed + options.checks):
+            if not (report := quietly_checked(independent.answer, skip=OTHER_TASKS, seed=seed)):
+                alarms += 1
+                print(f"Seed {seed}:", *report.faults, sep="\n", flush=True)
+    every, each = np.abs([*first, *second]), suspects.total() / options.checks
+    beyond = int((every > THRESHOLD).sum())
+    print(f"{alarms} alarms in {options.checks} checks, each of {len(first) / options.checks:.0f} statistics")
+    print(f"{each:.1f} suspects a check. On new runs their z has mean {np.mean(again):.2f}, SD {np.std(again):.2f}, maximum {max(again):.2f}")  # fmt: skip
     print(
-        f"Over {pool} checks' runs pooled: z has SD {np.std(pooled):.2f}, and at most {np.abs(pooled).max():.2f}"
+        f"{beyond} of {len(every)} statistics are beyond {THRESHOLD:.2f}, and the largest is {every.max():.2f}"
     )
-    print(f"False alarms: {alarm.sum()} in {resamples} resampled checks")
+    print(
+        f"Estimated rate of false alarms, counting three more than were seen: {each * (beyond + 3) / len(every):.1e}"
+    )
+    print("The commonest suspects:", *(f"  {n} × {name}" for name, n in suspects.most_common(8)), sep="\n")
 
 
+def scaled(role: str, field: str, factor: float) -> Answer:
+    """A simulator that has one field wrong by a factor."""
+
+    def answer(request: dict[str, Any]) -> Any:
+        part = request["case"]["model"].get(role, {})
+        part |= {field: np.multiply(part[field], factor).tolist()} if field in part else {}
+        return (
+            independent.answer(request)
+            if part.get("p", 2) > 1 and part.get("q", 2) > 1
+            else {"unsupported": True}
+        )
+
+    return answer
+
+
+def phantom(request: dict[str, Any]) -> Any:
+    """A simulator that begins as if there had been an event at the start."""
+    case = request["case"]
+    if case["events"]["t"] or "space" in case["model"] or "target" in case["window"]:
+        return {"unsupported": True}
+    case["events"]["t"] = [np.nextafter(case["window"]["start"], -np.inf)]
+    return independent.answer(request)
+
+
+PLAIN = {"constant", "exponential"}
+ETAS = {"constant", "exponential", "omori", "gutenberg_richter"}
 ERRORS = [
-    ("exponential", "background", "rate"),
-    ("exponential", "productivity", "mean"),
-    ("exponential", "time", "scale"),
-    ("Gaussian", "background", "rate"),
-    ("Gaussian", "productivity", "mean"),
-    ("Gaussian", "time", "scale"),
-    ("Gaussian", "space", "sigma"),
-    ("Omori", "time", "c"),
-    ("Omori", "time", "p"),
-    ("unnormalised Omori", "time", "c"),
-    ("unnormalised Omori", "time", "p"),
-    ("uniform", "time", "length"),
-    ("power law, concave", "space", "d"),
-    ("power law, concave", "space", "q"),
-    ("kernel density, cutoff", "background", "scale"),
-    ("kernel density, cutoff", "space", "cutoff"),
+    *[(PLAIN, "background", "rate"), (PLAIN, "productivity", "mean"), (PLAIN, "time", "scale")],
+    *[(ETAS, "productivity", "alpha"), (ETAS, "time", "c"), (ETAS, "time", "p"), (ETAS, "marks", "beta")],
+    *[({"typed", "typed_exponential"}, *field) for field in [("productivity", "matrix"), ("time", "scale")]],
+    *[({*PLAIN, "gaussian"}, "space", field) for field in ("sigma", "cutoff")],
+    *[({*PLAIN, "power_law"}, "space", field) for field in ("d", "q")],
 ]
-LAWS = ["at most one child", "binomial offspring", "geometric offspring"]
 
 
-def power(trials: int = 10) -> None:
-    """Each fault meets only one scenario here. A whole check has several chances, so its power is higher."""
-    rng = np.random.default_rng(2)
-    named = {scenario.name: scenario for scenario in scenarios() if scenario.method == "cluster"}
-    faults: list[tuple[str, Any]] = [
-        (name, (*what, factor)) for name, *what in ERRORS for factor in (0.9, 1.1)
-    ]
-    for name, bug in faults + [(name, law) for name in ("exponential", "Gaussian") for law in LAWS]:
-        scenario, wrong, worst = named[name], Implementation(bug), []
-        record = scenario.case.to_dict()
-        for _ in range(trials):
-            runs = (
-                catalogue_from(scenario, wrong.simulate(record, rng)["events"]) for _ in range(scenario.runs)
-            )
-            worst.append(max(abs(z) for z, _ in z_scores(map(scenario.residuals, runs)).values()))
-        caught = sum(z > THRESHOLD for z in worst)
-        print(f"{name:23} {bug!s:35} caught {caught}/{trials}, mean z {np.mean(worst):.1f}", flush=True)
+def power(options: argparse.Namespace) -> None:
+    """Whole checks of simulators with one fault, each supporting only the kinds that the fault needs."""
+    seeds = range(options.seed, options.seed + options.checks)
+    for kinds, role, field in ERRORS:
+        wrong = [only(kinds, of=scaled(role, field, 1.1 if seed % 2 else 0.9)) for seed in seeds]
+        reports = [
+            quietly_checked(each, skip=OTHER_TASKS, seed=seed)
+            for each, seed in zip(wrong, seeds, strict=True)
+        ]
+        print(f"{role}.{field} out by 10%, in {sorted(kinds)}: caught {sum(r.status == 1 for r in reports)} of {len(seeds)}", flush=True)  # fmt: skip
+    caught = sum(
+        quietly_checked(only(PLAIN, of=phantom), skip=[*OTHER_TASKS, "magnitudes"], seed=s).status == 1
+        for s in seeds
+    )
+    print(f"A phantom event at the start: caught {caught} of {len(seeds)}")
 
 
-def running_time() -> None:
-    command = str(Path(sys.executable).with_name("stpp-ref"))
+def timed(name: str, implementation: Any, **options: Any) -> None:
+    began, own = time.perf_counter(), [0.0]
+
+    def answer(request: dict[str, Any]) -> Any:
+        own[0] -= time.perf_counter()
+        reply = implementation(request)
+        own[0] += time.perf_counter()
+        return reply
+
+    report = quietly_checked(answer if callable(implementation) else implementation, **options)
+    assert report, report
+    counts = f"{report.answered['loglik']} cases and {report.answered['simulate cluster']} scenarios"
+    print(f"{name}: {time.perf_counter() - began:.1f} s, with {own[0]:.1f} s in Python's side of the implementation; {counts}", flush=True)  # fmt: skip
+
+
+def running_time(_: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(
             ["cc", "-O2", "-o", f"{folder}/hawkes", ROOT / "examples" / "hawkes.c", "-lm"], check=True
         )
-        for name, program in [
-            ("the C example", [f"{folder}/hawkes"]),
-            ("the reference", [command, "oracle"]),
-        ]:
-            began = time.perf_counter()
-            subprocess.run([command, "check", "--", *program], check=True, capture_output=True)
-            print(f"Checking {name}: {time.perf_counter() - began:.1f} s")
+        timed("The C example", [f"{folder}/hawkes"])
+    timed("Multivariate exponential", only({"typed", "exponential", "typed_exponential"}))
+    timed("ETAS, with and without space", only({*ETAS, "power_law"}))
+    timed("Nearly every kind, evaluation only", independent.answer, skip=["simulate"])
+    timed("Nearly every kind", independent.answer)
+
+
+def size(_: argparse.Namespace) -> None:
+    light, heavy = (stpp.Hawkes(time=kernel) for kernel in (stpp.Exponential(1.5), stpp.Omori(0.05, 1.3)))
+    with tempfile.TemporaryDirectory() as folder, mock.patch.dict(os.environ, STPP_REF_CACHE=folder):
+        for model, n in [(light, 1_000_000), (heavy, 100_000)]:
+            for run in ("first", "second"):
+                timed(f"{n:,} events, {run} run", independent.answer, models=model, size=n, skip=["simulate"])
 
 
 def main() -> None:
-    measurements: dict[str, Any] = {"false-alarms": false_alarms, "power": power, "time": running_time}
+    measurements = {"false-alarms": false_alarms, "power": power, "time": running_time, "size": size}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="default: all")
-    for name in parser.parse_args().names or measurements:
-        measurements[name]()
+    parser.add_argument("--checks", type=int, default=20, help="for each simulator; default: 20")
+    parser.add_argument("--seed", type=int, default=0, help="of the first check")
+    options = parser.parse_args()
+    for name in options.names or measurements:
+        measurements[name](options)
 
 
 if __name__ == "__main__":

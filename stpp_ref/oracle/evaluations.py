@@ -167,8 +167,12 @@ class Evaluations:
 
     def _vary(self, specimen: Specimen, rng: np.random.Generator, in_full: bool, mixtures: int) -> None:
         name, case = specimen.name, _small(specimen, rng)
+        crowd = self._made(f"{name}: 72 events", partial(crowded, case, 72, rng)) or case
         for each in self._novel(specimen, [*solitary(case, rng), *combinable(case, rng)], in_full):
-            self._made(f"{name}: {each.name}", partial(each.change, case))
+            # Pairs are skipped only between blocks, so whatever moves a kernel's reach needs more than one block.
+            moves = each.role in ("time", "space") and "= " not in each.name
+            moves |= each.name in ("small units", "large units", "a faint background", "great magnitudes")
+            self._made(f"{name}: {each.name}", partial(each.change, crowd if moves else case))
         self._chain(specimen, case, in_full)
         relatives = [case]
         for words, sizes in _RELATIVES.items() if specimen.family else ():

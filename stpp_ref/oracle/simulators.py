@@ -233,6 +233,4 @@ def catalogue_from(scenario: Scenario, columns: Any) -> Events:
         types_of(events, count)
     if model.marks is not None and (odd := np.isinf(model.marks.log_density(events))).any():
         raise InputError(f"a magnitude of {events['magnitude'][odd][0]:g} is outside the range of its law")
-    if len(events) > 200_000:
-        raise InputError(f"there are {len(events)} events, far more than the model can give")
     return events

@@ -61,7 +61,10 @@ def tuned(case: Case, founders: float, delays: float, ratio: float = 0.55) -> Ca
     case = replace(
         case, model=scaled(case.model, "background", founders / case.model.background.mass(case.window))
     )
-    parents = parents.with_columns(**({} if model.marks is None else model.marks.sample(len(parents), rng)))
+    if (law := model.marks) is not None:
+        parents = parents.with_columns(
+            magnitude=np.sort(law.sample(32 * len(parents), rng)["magnitude"])[16::32]
+        )
     if window.target is not None:
         parents = parents.with_columns(type=np.full(len(parents), window.target))
     codes = parents["type"] if "type" in parents else np.zeros(len(parents))
@@ -70,6 +73,8 @@ def tuned(case: Case, founders: float, delays: float, ratio: float = 0.55) -> Ca
             max(children[codes == code].mean() for code in np.unique(codes))
             for children in (_children(case, parents), _children(case, parents, math.inf))
         )
+    if (factor := getattr(case.model.productivity, "factor", None)) is not None:  # be stable at its peak too
+        near *= factor.values.max() / factor.at(parents).mean()
     if ratio < 1 and math.isfinite(
         anywhere
     ):  # many simulators refuse a process that is unstable in the long run
@@ -218,7 +223,7 @@ def trials(case: Case, rng: np.random.Generator) -> Iterator[Trial]:
             yield Trial(
                 f"zeros in the {role}", partial(lambda r: _silenced(ordinary(case), r, 2), role), role=role
             )
-    yield Trial("long families", lambda: ordinary(case, 8, 0.95), 3000)
+    yield Trial("long families", lambda: ordinary(case, 8, 0.92), 3000)
     yield Trial("a branching ratio above 1", lambda: tuned(case, 4, 4, 1.5), extreme=True)
     yield Trial("a window shorter than a delay", lambda: tuned(case, 20, 1 / 4, 0.5))
     yield Trial("small units", lambda: Units(time=2**-16, space=2**-10)(ordinary(case, 25)))

@@ -24,7 +24,7 @@ from ..model.marks import GutenbergRichter
 from ..model.parts import with_inner
 from .catalogues import on_grid, scatter, type_codes, with_marks
 from .specimens import POLYGONS
-from .units import Units, diameter, least_magnitude, lengths, scaled
+from .units import Units, diameter, least_magnitude, lengths, masses_within, scaled
 
 # %% ../../nbs/library/oracle/18_variations.ipynb #3f75e13e
 class Variation(NamedTuple):
@@ -82,7 +82,13 @@ def _ends(part: Any, field: str) -> Iterator[tuple[str, Any, bool]]:
     elif low == -math.inf:
         yield from [*at([0.0, 1.0]), *times([-1, 2.5]), *at([1e-7], True)]
     elif high == math.inf:
-        yield from [*times([1 / 16, 16]), *at([1.0]), *one_entry("× 32", 32), *times([2**-13, 2**13], True)]
+        yield from [
+            *times([1 / 16, 16]),
+            *at([1.0]),
+            *one_entry("× 32", 32),
+            *one_entry("/ 512", 1 / 512),
+            *times([2**-13, 2**13], True),
+        ]
     elif high is not None:
         yield from at(low + (high - low) * share for share in (0.0625, 0.5, 0.9375))
         yield from at((low + 1e-9, high - 1e-9), True)
@@ -105,6 +111,16 @@ def _set(role: str, field: str, value: Any, rng: np.random.Generator, case: Case
     return case
 
 
+def _wide(role: str, field: str, value: Any, case: Case) -> Case:
+    """A kernel far wider than the window, with a productivity that makes up for it, so that its small mass matters."""
+    new = edited(case, role, **{field: value})
+    reach = np.array([case.window.duration if role == "time" else diameter(case.window)])
+    before, after = (masses_within(each.model, role, reach)[0] for each in (case, new))
+    return replace(
+        new, model=scaled(new.model, "productivity", before / after if after > 1e-7 * before else 1)
+    )
+
+
 def _references(case: Case, first: float, second: float) -> Case:
     for role, value in [("productivity", first), ("space", second)]:
         if getattr(case.model.parts.get(role), "reference", None) is not None:
@@ -121,6 +137,9 @@ def _of_fields(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
                 )
                 change = partial(_set, role, field, value, rng)
                 yield Variation(f"{role}.{field} {words}", change, delicate, role, extreme)
+            if role in ("time", "space") and field in ("scale", "c", "sigma", "d"):
+                wide = partial(_wide, role, field, 4096 * getattr(part, field))
+                yield Variation(f"{role}.{field} × 4096, and more children", wide, True, role)
     if count := sum(getattr(part, "reference", None) is not None for part in case.model.parts.values()):
         least = least_magnitude(case.model)
         for at in (0.0, least + 2.25):
@@ -210,6 +229,40 @@ def _outside(rng: np.random.Generator, case: Case) -> Case:
     x = on_grid([x0 - distance / 4, x0 + distance / 4, x1 + 3 * (x1 - x0), (x0 + x1) / 2], distance)
     y = on_grid([(y0 + y1) / 2, (y0 + y1) / 2, y0 - (y1 - y0), y1 + distance / 2], distance)
     return _added(case, rng, case.events.t[1] + min(delay, _delay(case)) * np.arange(1, 5) / 8, x=x, y=y)
+
+
+def _beyond_the_map(rng: np.random.Generator, case: Case) -> Case:
+    """A larger region. On each side, an event just inside the old one has a child just outside it."""
+    (x0, y0, x1, y1), (_, distance) = case.window.region.bounds, lengths(case.model, case.window)
+    step, across, along = (
+        np.tile([1, -1], 4) * distance / 16,
+        on_grid((x0 + x1) / 2, distance),
+        on_grid((y0 + y1) / 2, distance),
+    )
+    x = np.repeat([x0, x1, across, across], 2) + step * np.repeat([1, -1, 0, 0], 2)
+    y = np.repeat([along, along, y0, y1], 2) + step * np.repeat([0, 0, 1, -1], 2)
+    t = case.events.t[0] + _delay(case) * np.arange(1, 9) / 16
+    region = (x0 - distance, y0 - distance, x1 + distance, y1 + distance)
+    return _added(replace(case, window=replace(case.window, region=region)), rng, t, x=x, y=y)
+
+
+def _without_covariates(case: Case) -> Case:
+    for role, field in [("background", "covariates"), ("productivity", "columns")]:
+        if hasattr(case.model.parts[role], field):
+            case = edited(case, role, coefficients=[], names=None, **{field: []})
+    return case
+
+
+def _lone_person(case: Case) -> Case:
+    """The same links, and one more person, who has none and is struck last."""
+    background, part = case.model.parts["background"], case.model.parts["productivity"]
+    more = {"rate": np.r_[background.rate, background.rate[0]]} if np.ndim(background.rate) else {}
+    more |= {"types": part.types + 1} if "types" in vars(background) else {}
+    network = replace(part.network, nodes=part.types + 1)
+    model = replace(
+        case.model, background=replace(background, **more), productivity=replace(part, network=network)
+    )
+    return _columns(replace(case, model=model), type=np.r_[case.events["type"][:-1], part.types])
 
 
 def _of_marks(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
@@ -382,3 +435,12 @@ def solitary(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
     yield Variation("a very short window", partial(_during, 1 / 2, 1 / 2 + 2**-10))
     yield Variation("a window 65,536 times as long", partial(_longer, 65536, rng), delicate=True)
     yield from _of_edges(case, rng)
+    kinds = {part.kind for part in with_inner(*case.model.parts.values())}
+    if case.window.region is not None and kinds & {"grid", "triangles", "kernel_density"}:
+        yield Variation("beyond the map", partial(_beyond_the_map, rng))
+    if kinds & {"endemic", "log_linear"}:
+        yield Variation("no covariates", _without_covariates)
+    if "network" in kinds:
+        yield Variation("a person with no links", _lone_person)
+        network = replace(case.model.parts["productivity"].network, edges=[])
+        yield Variation("no links", partial(edited, role="productivity", network=network))

@@ -64,7 +64,8 @@ def further_columns(model: Hawkes) -> list[str]:
     return [name for name in named or () if name not in ("t", "x", "y", "type", "magnitude")]
 
 
-def _masses(model: Hawkes, role: str, limits: Array) -> Array:
+def masses_within(model: Hawkes, role: str, limits: Array) -> Array:
+    """A kernel's mass up to each limit, for an ordinary parent."""
     zeros = np.zeros(len(limits))
     parents = Events(zeros, zeros, zeros, magnitude=zeros + least_magnitude(model), type=zeros)
     if (kernel := model.parts.get(role)) is None:
@@ -77,7 +78,7 @@ def lengths(model: Hawkes, window: Window) -> tuple[float, float]:
     found = []
     for role, whole in [("time", window.duration), ("space", diameter(window))]:
         limits = 2.0 ** (math.floor(math.log2(whole)) - np.arange(60))
-        mass = _masses(model, role, limits)
+        mass = masses_within(model, role, limits)
         found.append(
             float(limits[mass >= mass[0] / 2][-1]) if mass[0] > 0 and role in model.parts else limits[0]
         )
@@ -125,8 +126,10 @@ class Units:
             ("time", window.duration, self.time),
             ("space", diameter(window), self.space),
         ]:
-            if kernels and (before := _masses(old, role, np.array([reach]))[0]):
-                new = scaled(new, "productivity", before / _masses(new, role, np.array([by * reach]))[0])
+            if kernels and (before := masses_within(old, role, np.array([reach]))[0]):
+                new = scaled(
+                    new, "productivity", before / masses_within(new, role, np.array([by * reach]))[0]
+                )
         if new.parts["productivity"].kind == "recursive":
             new = scaled(
                 new, "productivity", (window.volume / moved.volume) ** new.parts["productivity"].alpha
