@@ -22,7 +22,7 @@ from .posteriors import Inconclusive, judge_posterior, posterior_probes
 from .report import Report
 from .simulations import Simulations
 from .suite import FEATURES, Probe
-from .survey import Specimen, pinned
+from .survey import Specimen, named_by_arguments, pinned
 from ..simulation.methods import METHODS
 from ..runtime import quietly
 
@@ -126,7 +126,7 @@ class Examination(Ledger):
             ]
         records = [(each.name, each.case.to_dict()) for each in self.given] or [
             (family.name, pinned(self.subject, family.record(task)))
-            for family in dict.fromkeys([*common(), *combinations()])
+            for family in dict.fromkeys([*common(), *named_by_arguments(self.subject, task), *combinations()])
             if task != "decluster" or (family.space and family.background == "constant")
         ]
         options = {

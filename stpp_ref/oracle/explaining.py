@@ -17,8 +17,8 @@ from .report import Fault
 from .shrink import shrink, tidier
 from .suite import features
 
-# %% ../../nbs/library/oracle/26_explaining.ipynb #9962deab
-_MOST_TO_SHRINK = 10_000
+# %% ../../nbs/library/oracle/26_explaining.ipynb #68048c3a
+_MOST_TO_SHRINK, _MOST_TO_NAME = 10_000, 1500
 
 
 @dataclass
@@ -59,7 +59,10 @@ class Explainer:
             )  # fmt: skip
             if retry.alone:
                 break
-        answer, expected = replies[id(case)][1], self.expect(case, True)
+        answer, expected = (
+            replies[id(case)][1],
+            self.expect(case, field == "gradient" or len(case.events) <= _MOST_TO_NAME),
+        )
         mismatch = self._mismatch(case, answer, field)
         assert mismatch is not None and expected is not None
         names, right = self._causes(expected, answer, first, reply, field) if retry.alone else ([], [])
@@ -78,7 +81,7 @@ class Explainer:
         self, expected: Expected, answer: Reply, first: Case, reply: Reply, field: str
     ) -> tuple[list[str], list[str]]:
         """The known mistakes that fit all the evidence, and the changes to the case that make the answer right."""
-        if len(expected.case.events) > _MOST_TO_SHRINK:
+        if len(expected.case.events) > _MOST_TO_NAME:
             return [], []
         names, right = explanations(expected, answer, field), []
         for words, other in tidier(expected.case):

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['Request', 'Outcome', 'request_for', 'outcome', 'topics', 'Retry', 'Ledger']
 
-# %% ../../nbs/library/oracle/24_ledger.ipynb #57b2234b
+# %% ../../nbs/library/oracle/24_ledger.ipynb #ca3d8140
 import tempfile
+import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from ..cases import Case
 from .afresh import Afresh, NoCopy
-from .compare import Breakdown, Refusal, Reply
+from .compare import FIELDS, Breakdown, Refusal, Reply
 from .nudges import differences
 from .report import Fault, Report, save_once
 from .suite import features, is_box
@@ -140,10 +141,19 @@ class Ledger:
                 return Retry(True)
             if earlier is None:
                 return Retry(False)
-            near = sorted(earlier[-400:], key=lambda each: len(differences(each, requests[-1])))
-            for before in [earlier[-1:], near[:1], requests[-1:], earlier[:1], earlier[-8:], earlier]:
-                if before and fails(self.fresh([*before, *requests])[len(before) :]):
-                    return Retry(False, _order_matters(before, requests[0]), before)
+
+            def leads_to_it(before: Sequence[Request]) -> bool:
+                return bool(before) and fails(self.fresh([*before, *requests])[len(before) :])
+
+            alike = [each for each in earlier[-500:] if len(differences(each, requests[0])) <= 1]
+            if before := next(filter(leads_to_it, [earlier[-1:], alike, requests[-1:], earlier]), None):
+                deadline = time.monotonic() + 15
+                while len(before) > 1 and time.monotonic() < deadline:
+                    halves = before[: len(before) // 2], before[len(before) // 2 :]
+                    if (half := next(filter(leads_to_it, halves), None)) is None:
+                        break
+                    before = half
+                return Retry(False, _order_matters(before, requests[0]), before)
         except NoCopy as obstacle:
             return Retry(
                 True, f" It could not be tried in a fresh process ({obstacle}), so earlier calls may matter."
@@ -176,7 +186,16 @@ class Ledger:
             snippet="\n".join(snippets),
         )  # fmt: skip
         self.report.faults.append(fault)
-        self.needs.append((fault, kind, features(case)))
+        # A large case is seldom shrunk in full, so its other features may be there by chance.
+        self.needs.append(
+            (
+                fault,
+                kind,
+                frozenset(["large"])
+                if "large" in (has := features(case)) and check in (*FIELDS, "evaluate")
+                else has,
+            )
+        )
         return fault
 
     def broke_down(self, check: str, name: str, case: Case, request: Request, breakdown: Breakdown) -> None:

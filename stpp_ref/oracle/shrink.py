@@ -93,11 +93,22 @@ def _plainer(case: Case) -> Iterator[Case]:
     yield from (new for _, new in tidier(case))
 
 
+def _shortest_start(case: Case, fails: Callable[[Case], bool]) -> Case:
+    """The first rows alone, as few as bisection finds to fail. That is the threshold, if a size is the cause."""
+    whole, passes = case.events, 0
+    while len(case.events) - passes > 1:
+        shorter = replace(case, events=whole.take(slice((passes + len(case.events)) // 2)))
+        case, passes = (shorter, passes) if fails(shorter) else (case, len(shorter.events))
+    return case
+
+
 def shrink(case: Case, fails: Callable[[Case], bool], seconds: float = 4.0) -> tuple[Case, bool]:
     """The smallest failing case found, and whether the search was finished in time."""
     deadline, size = time.monotonic() + seconds, len(case.events)
     if size > 20:  # without a tie or a disorder that it does not need, a large case can be cut anywhere
         case = next((new for _, new in tidier(case) if fails(new)), case)
+        case = _shortest_start(case, fails)
+        deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         n = len(case.events)
         size = min(size, n)

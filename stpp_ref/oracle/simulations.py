@@ -101,7 +101,8 @@ class Simulations:
                 yield trial
 
     def _try(self, specimen: Specimen, trial: Trial, effort: float) -> None:
-        if self._over or (trial.extreme and "extreme" in self.ledger.skip):
+        skipped = (trial.extreme or trial.delicate) and "extreme" in self.ledger.skip
+        if self._over or skipped or (trial.delicate and not self.ledger.delicate):
             return
         with contextlib.suppress(InputError):
             scenario = scenario_of(trial, specimen.name, self.method, effort, self.rng)

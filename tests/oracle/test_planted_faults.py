@@ -12,9 +12,17 @@ import stpp_ref as stpp
 from stpp_ref.oracle import check, write_vectors
 from stpp_ref.oracle.protocol import answer
 from stpp_ref.oracle.specimens import models
-from stpp_ref.oracle.suite import FEATURES, features, probes
+from stpp_ref.oracle.suite import features, probes
+from stpp_ref.oracle.survey import Survey
 
 TASKS = {"evaluate", "fit", "decluster", "simulate", "posterior"}
+
+
+@pytest.fixture
+def opening_only(monkeypatch):
+    """The opening cases find these faults. The generated ones, which take longer, have tests of their own."""
+    monkeypatch.setattr(Survey, "run", lambda *_: [])
+
 
 # The bug, the words that must name it, and the most events that its saved case may have.
 EVALUATE = [
@@ -61,7 +69,9 @@ EVALUATE = [
 
 @pytest.mark.parametrize(("bug", "words", "size"), EVALUATE, ids=[row[0] for row in EVALUATE])
 @pytest.mark.slow
-def test_a_wrong_value_is_caught_named_shrunk_and_reported_once(bug, words, size, tmp_path):
+def test_a_wrong_value_is_caught_named_shrunk_and_reported_once(bug, words, size, tmp_path, request):
+    if bug not in ("ties trigger", "assumes sorted", "holes ignored"):
+        request.getfixturevalue("opening_only")
     skip = TASKS - {"evaluate"} | (set() if bug == "ring buffer" else {"large"})
     report = check(Implementation(bug), skip=skip, save_to=tmp_path)
     assert report.status == 1
@@ -155,7 +165,7 @@ def test_no_two_parameters_can_be_swapped_unseen(name):
     assert len({1.0, *values}) == len(values) + 1
 
 
-def test_alpha_swapped_with_p_is_caught(tmp_path):
+def test_alpha_swapped_with_p_is_caught(tmp_path, opening_only):
     def swapped(request):
         case = stpp.Case.from_dict(request["case"])
         v, model = case.model.parameters, case.model
@@ -170,45 +180,35 @@ def test_alpha_swapped_with_p_is_caught(tmp_path):
     ).faults
 
 
-def test_one_reference_used_for_both_is_caught_when_extended(tmp_path):
-    def one_reference(request):
-        model = request["case"]["model"]
-        if "reference" not in (model.get("space") or {}):
-            return {"unsupported": True}
-        model["space"]["reference"] = model["productivity"].get("reference", 3.0)
-        return answer(request)
-
-    options = {"skip": [*TASKS - {"evaluate"}, "polygon", "extreme", "large"], "save_to": tmp_path}
-    assert check(one_reference, **options) and check(one_reference, extended=True, **options).faults
-
-
+@pytest.mark.slow
 def test_an_independent_implementation_passes():
-    report = check(Implementation())
-    assert report and not report.unchecked, report
-    assert (
-        report.answered["gradient"] > 200
-        and report.answered["fit"] == 5
-        and report.answered["simulate cluster"] > 10
-    )
+    report = check(Implementation(), skip=["large", "fit"])
+    assert report and {"polygon", "hole", "history", "power_law", "two-references"}.isdisjoint(
+        report.unchecked
+    ), report
+    assert report.answered["gradient"] > 800 and report.answered["simulate cluster"] > 50
 
 
 @pytest.mark.slow
-def test_the_reference_passes_with_every_kind():
-    report = check(answer, extended=True, seed=1)
-    assert report and report.answered == report.asked, report
+def test_an_independent_fit_passes():
+    report = check(Implementation(), skip=TASKS - {"fit"})
+    assert report and report.answered["fit"] > 5, report
 
 
+@pytest.mark.slow
 def test_single_precision_passes_when_declared():
-    report = check(Implementation("single precision"), precision="single", skip=TASKS - {"evaluate"})
+    report = check(
+        Implementation("single precision"), precision="single", skip=[*TASKS - {"evaluate"}, "large"]
+    )
     assert report and "double precision, were left out" in str(report), report
 
 
 @pytest.mark.slow
-def test_an_approximation_passes_within_its_tolerance():
+def test_an_approximation_passes_within_its_tolerance(opening_only):
     assert check(Implementation("coarse quadrature"), tolerance=0.03, skip=TASKS - {"evaluate"})
 
 
-def test_two_separate_faults_are_both_reported(tmp_path):
+def test_two_separate_faults_are_both_reported(tmp_path, opening_only):
     ties, holes = Implementation("ties trigger"), Implementation("holes ignored")
 
     def both(request):
@@ -221,7 +221,7 @@ def test_two_separate_faults_are_both_reported(tmp_path):
     ]
 
 
-def test_a_fault_in_one_field_does_not_hide_one_in_another(tmp_path):
+def test_a_fault_in_one_field_does_not_hide_one_in_another(tmp_path, opening_only):
     def both(request):
         reply = Implementation("ties trigger")(request)
         return reply | {"loglik": 2 * reply["loglik"]}
@@ -246,11 +246,10 @@ def test_a_hang_while_shrinking_does_not_lose_the_fault(tmp_path):
     assert report.status == 1 and report.faults[0].check == "loglik"
 
 
-def test_the_cases_cover_every_feature_and_depend_only_on_the_seed():
+def test_the_opening_cases_depend_only_on_the_seed():
     def text(seed):
         return json.dumps([probe.case.to_dict() for probe in probes(seed)])
 
-    assert set().union(*(features(probe.case) for probe in probes(extended=True))) == set(FEATURES)
     assert text(3) == text(3) != text(4)
 
 

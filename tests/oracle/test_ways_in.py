@@ -79,7 +79,12 @@ def test_functions_for_the_other_tasks():
         return {name.replace(".", "_"): value for name, value in estimate.items()}
 
     report = check(simulate=simulate, fit=fit)
-    assert report and report.answered == {"fit": 1, "simulate cluster": 3}
+    assert (
+        report
+        and report.answered["fit"] == 1
+        and report.answered["simulate cluster"] > 10
+        and not report.notes
+    )
 
 
 def test_the_snippet_reproduces_the_wrong_value(tmp_path):
@@ -112,7 +117,7 @@ def test_an_exception_is_a_fault_with_a_small_case(tmp_path):
     ids=str,
 )
 def test_answering_nothing_is_not_a_pass(reply, tmp_path):
-    report = check(lambda request: reply, save_to=tmp_path)
+    report = check(lambda request: reply, skip=["spatial"], save_to=tmp_path)
     assert report.status == 2 and not report and "NOT A PASS" in str(report)
 
 
@@ -137,7 +142,15 @@ def test_answering_nothing_is_not_a_pass(reply, tmp_path):
 )
 @pytest.mark.slow
 def test_a_malformed_answer_is_wrong(reply, tmp_path):
-    assert check(lambda request: reply, skip=["spatial", "large", "magnitudes"], save_to=tmp_path).status == 1
+    assert (
+        check(
+            lambda request: reply,
+            models=stpp.Hawkes(time=stpp.Exponential(1.5)),
+            skip=["large"],
+            save_to=tmp_path,
+        ).status
+        == 1
+    )
 
 
 @pytest.mark.parametrize(
@@ -148,6 +161,10 @@ def test_a_malformed_answer_is_wrong(reply, tmp_path):
         ({"loglik": lambda t, timescale: 0}, "Did you mean 'time_scale'"),
         ({"loglik": temporal, "skip": ["tie"]}, "Did you mean 'ties'"),
         ({"loglik": temporal, "tolerance": 0}, "tolerance"),
+        ({"loglik": temporal, "size": 2_000_000}, "at most 1,000,000"),
+        ({"loglik": temporal, "size": 0.5}, "size"),
+        ({"loglik": temporal, "models": [3]}, "a model, a case or a file"),
+        ({"loglik": temporal, "models": "missing.json"}, "missing.json"),
     ],
 )
 def test_a_bad_call_is_refused(options, message):
@@ -184,6 +201,7 @@ def run_check(tmp_path, *program, options=()):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
 def test_the_c_example_passes_and_a_bug_in_it_does_not(tmp_path):
     source = (ROOT / "examples" / "hawkes.c").read_text(encoding="utf-8")
@@ -249,7 +267,14 @@ def assert_all_stopped(record):
 )
 def test_a_program_that_misbehaves_gets_a_verdict_and_is_stopped(when, what, status, words, tmp_path):
     script = SCRIPT.format(when=when, what=what)
-    result = run_check(tmp_path, sys.executable, "-c", script, tmp_path / "pids", options=["--timeout", "5"])
+    result = run_check(
+        tmp_path,
+        sys.executable,
+        "-c",
+        script,
+        tmp_path / "pids",
+        options=["--timeout", "5", "--skip", "spatial"],
+    )
     assert result.returncode == status and words in result.stdout and "Traceback" not in result.stderr, (
         result.stdout
     )

@@ -316,7 +316,7 @@ def wrong_replies(expected: Expected, only: Collection[str] | None = None) -> It
                     reply = OTHER_TERMS[name](terms).reply()
                 else:
                     reply = OTHER_REPLIES[name](case, expected.reply)
-        except (InputError, KeyError, AttributeError, TypeError, ValueError, ZeroDivisionError):
+        except (InputError, LookupError, AttributeError, TypeError, ValueError, ZeroDivisionError):
             continue  # the mistake concerns a part that this case does not have
         yield name, reply
 

@@ -35,7 +35,7 @@ from stpp_ref.oracle.posteriors import Inconclusive, judge_posterior, posterior_
 from stpp_ref.oracle.report import Report
 from stpp_ref.oracle.simulations import Simulations
 from stpp_ref.oracle.suite import FEATURES, Probe
-from stpp_ref.oracle.survey import Specimen, pinned
+from stpp_ref.oracle.survey import Specimen, named_by_arguments, pinned
 from stpp_ref.simulation.methods import METHODS
 from stpp_ref.runtime import quietly
 
@@ -141,7 +141,7 @@ class Examination(Ledger):
             ]
         records = [(each.name, each.case.to_dict()) for each in self.given] or [
             (family.name, pinned(self.subject, family.record(task)))
-            for family in dict.fromkeys([*common(), *combinations()])
+            for family in dict.fromkeys([*common(), *named_by_arguments(self.subject, task), *combinations()])
             if task != "decluster" or (family.space and family.background == "constant")
         ]
         options = {

@@ -368,6 +368,14 @@ def combinations() -> tuple[Family, ...]:
     return tuple(each for each in found if each.valid)
 
 
+def without(barred: set[str]) -> Iterator[Family]:
+    """Every family that has none of these choices."""
+    allowed = (
+        [name for name in _choices()[role] if f"{role} {name}" not in barred] for role in Family._fields
+    )
+    return (each for each in itertools.starmap(Family, itertools.product(*allowed)) if each.valid)
+
+
 def neighbours(family: Family) -> Iterator[Family]:
     """The families that differ from this one in a single choice."""
     changed = (family._replace(**{role: name}) for role, names in _choices().items() for name in names)

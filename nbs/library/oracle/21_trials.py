@@ -165,7 +165,7 @@ _HEAVY = ("= 1.01", "= 1.0", "= 0.7")
 
 class Trial(NamedTuple):
     """A named way to make a case, the events wanted in all, and the part that it is about. It is `extreme` if a
-    simulator could have good reason to refuse it.
+    simulator could have good reason to refuse it, and `delicate` if it needs double precision.
     """
 
     name: str
@@ -174,6 +174,15 @@ class Trial(NamedTuple):
     role: str | None = None
     large: bool = False
     extreme: bool = False
+    delicate: bool = False
+
+
+def _far_tail(case: Case, role: str, exponent: str) -> Case:
+    """A heavy tail, in a window so large and empty that distant children cannot be taken for background."""
+    case = edited(case, role, **{exponent: 2.2 if exponent == "exponent" else 1.1})
+    if role == "time":
+        return tuned(case, 8, 2**18)
+    return ordinary(Units(space=2**11)(case, kernels=False), 8)
 
 
 def _parameter_trials(case: Case) -> Iterator[Trial]:
@@ -196,6 +205,14 @@ def _parameter_trials(case: Case) -> Iterator[Trial]:
                     role,
                     extreme=words in _HEAVY,
                 )
+        if tail := {"p", "q", "exponent"} & vars(part).keys():
+            yield Trial(
+                f"the far tail in {role}",
+                partial(_far_tail, case, role, tail.pop()),
+                2000,
+                role,
+                delicate=True,
+            )
         if vars(part).get("cutoff"):
             yield Trial(
                 f"{role}.cutoff × 0.375", partial(changed, role, "cutoff", 0.375 * part.cutoff), 2000, role

@@ -17,6 +17,7 @@
 # %% tags=["imports"]
 #| export
 import tempfile
+import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,7 +25,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from stpp_ref.cases import Case
 from stpp_ref.oracle.afresh import Afresh, NoCopy
-from stpp_ref.oracle.compare import Breakdown, Refusal, Reply
+from stpp_ref.oracle.compare import FIELDS, Breakdown, Refusal, Reply
 from stpp_ref.oracle.nudges import differences
 from stpp_ref.oracle.report import Fault, Report, save_once
 from stpp_ref.oracle.suite import features, is_box
@@ -151,10 +152,19 @@ class Ledger:
                 return Retry(True)
             if earlier is None:
                 return Retry(False)
-            near = sorted(earlier[-400:], key=lambda each: len(differences(each, requests[-1])))
-            for before in [earlier[-1:], near[:1], requests[-1:], earlier[:1], earlier[-8:], earlier]:
-                if before and fails(self.fresh([*before, *requests])[len(before) :]):
-                    return Retry(False, _order_matters(before, requests[0]), before)
+
+            def leads_to_it(before: Sequence[Request]) -> bool:
+                return bool(before) and fails(self.fresh([*before, *requests])[len(before) :])
+
+            alike = [each for each in earlier[-500:] if len(differences(each, requests[0])) <= 1]
+            if before := next(filter(leads_to_it, [earlier[-1:], alike, requests[-1:], earlier]), None):
+                deadline = time.monotonic() + 15
+                while len(before) > 1 and time.monotonic() < deadline:
+                    halves = before[: len(before) // 2], before[len(before) // 2 :]
+                    if (half := next(filter(leads_to_it, halves), None)) is None:
+                        break
+                    before = half
+                return Retry(False, _order_matters(before, requests[0]), before)
         except NoCopy as obstacle:
             return Retry(
                 True, f" It could not be tried in a fresh process ({obstacle}), so earlier calls may matter."
@@ -187,7 +197,16 @@ class Ledger:
             snippet="\n".join(snippets),
         )  # fmt: skip
         self.report.faults.append(fault)
-        self.needs.append((fault, kind, features(case)))
+        # A large case is seldom shrunk in full, so its other features may be there by chance.
+        self.needs.append(
+            (
+                fault,
+                kind,
+                frozenset(["large"])
+                if "large" in (has := features(case)) and check in (*FIELDS, "evaluate")
+                else has,
+            )
+        )
         return fault
 
     def broke_down(self, check: str, name: str, case: Case, request: Request, breakdown: Breakdown) -> None:

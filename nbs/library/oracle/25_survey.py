@@ -32,7 +32,16 @@ import numpy as np
 from stpp_ref.cases import Case
 from stpp_ref.checks import InputError
 from stpp_ref.oracle.compare import FIELDS, Breakdown, Refusal, Reply
-from stpp_ref.oracle.families import CLASSICS, Family, Record, combinations, common, neighbours, variants
+from stpp_ref.oracle.families import (
+    CLASSICS,
+    Family,
+    Record,
+    combinations,
+    common,
+    neighbours,
+    variants,
+    without,
+)
 from stpp_ref.oracle.functions import Functions
 from stpp_ref.oracle.ledger import Ledger, Outcome, Request
 from stpp_ref.oracle.protocol import answer
@@ -78,16 +87,26 @@ def _features(family: Family) -> set[str]:
     return words | {name for name, test in tests.items() if test}
 
 
-def possible(ledger: Ledger, task: str) -> Callable[[Family], bool]:
-    """A quick test of whether a family is worth asking about: it is not skipped, and a function might take it."""
-    subject, skip = ledger.subject, set(ledger.skip)
-    barred = {
+def _barred(subject: Any, task: str) -> set[str]:
+    return {
         f"{role} {name}"
         for role, named in (variants(True).items() if isinstance(subject, Functions) else ())
         for name, part in (named | ({"None": None} if role == "space" else {})).items()
         if not subject.could_take(task, role, part)
     }
+
+
+def possible(ledger: Ledger, task: str) -> Callable[[Family], bool]:
+    """A quick test of whether a family is worth asking about: it is not skipped, and a function might take it."""
+    barred, skip = _barred(ledger.subject, task), set(ledger.skip)
     return lambda family: not (barred and barred & family.choices) and not (skip and skip & _features(family))
+
+
+def named_by_arguments(subject: Any, task: str) -> list[Family]:
+    """The families whose fields the subject's functions have arguments for, unless that is no real limit."""
+    barred = _barred(subject, task)
+    found = list(itertools.islice(without(barred), 3001)) if barred else []
+    return found if len(found) <= 3000 else []
 
 
 def _pairs(family: Family) -> set[Any]:
@@ -108,7 +127,7 @@ def aspects(family: Family) -> set[Any]:
 # answers for that part, the report says that the part was not checked.
 #
 # A program may also mistake a new kind for an old one, and answer without a murmur. That is forgiven only if
-# it shows no sign of knowing any unfamiliar part, and the report says what it did.
+# it knows none of the kinds that were added after the first release, and the report says what it did.
 
 # %%
 #| export
@@ -118,6 +137,7 @@ _FAMILIAR = {
     "fit": "exponential omori omori_unnormalised gaussian power_law gamma plane",
     "decluster": "gaussian",
 }
+_NEWER = ("_sum", "typed_exp", "tapered", "exponential+cutoff", "step", "hotspots", "cross_fitted", "address")
 _EXTENDED = {"evaluate": "typed grid histogram modulated indicators True", "simulate": "exponential gamma"}
 
 
@@ -150,8 +170,11 @@ def _misreadings(record: Record) -> Iterator[Record]:
         ]
         return [part, *(each for each in fitting if each != part)]
 
-    window = {name: value for name, value in record["window"].items() if name != "target"}
-    for parts in itertools.product(*itertools.starmap(readings, record["model"].items())):
+    windows = [
+        record["window"],
+        {name: value for name, value in record["window"].items() if name != "target"},
+    ]
+    for window, *parts in itertools.product(windows, *itertools.starmap(readings, record["model"].items())):
         if (
             other := record | {"window": window, "model": dict(zip(record["model"], parts, strict=True))}
         ) != record:
@@ -195,7 +218,7 @@ class Survey:
         self._sweep(
             (each for each in usual if len(each.departures) <= 1), 1 if self.task == "evaluate" else 3
         )
-        for ring in [hints, usual, combinations()]:
+        for ring in [hints, usual, combinations(), named_by_arguments(self.ledger.subject, self.task)]:
             if self.accepted or thorough or ring is not combinations():
                 self._sweep((ring[row] for row in rng.permutation(len(ring))), 3)
                 self._sweep(ring, 1)
@@ -212,9 +235,8 @@ class Survey:
                 or len(self._shows(family) - self._covered) < novelty
             ):
                 continue
-            if (self.task != "simulate" or family.integral == "exact") and not any(
-                s <= family.choices for s in self._struck
-            ):
+            drawable = family.integral == "exact" and (family.target or family.productivity != "indicators")
+            if (self.task != "simulate" or drawable) and not any(s <= family.choices for s in self._struck):
                 self._asked.add(family)
                 self._try(family)
 
@@ -267,9 +289,7 @@ class Survey:
     def _settle(self) -> None:
         """Now that we know what else it answers, decide which of the doubtful outcomes are faults."""
         ledger, answered = self.ledger, self._answered()
-        modern = any(
-            unfamiliar(self.task, each.family, ledger.extended) for each in self.accepted if each.family
-        )
+        modern = any(word in choice for choice in answered for word in _NEWER)
         excused: dict[bool, list[tuple[Family, Outcome]]] = {}
         for family, request, result, alike in self._doubts:
             new, broke = (

@@ -37,7 +37,7 @@ from stpp_ref.oracle.suite import features
 
 # %%
 #| export
-_MOST_TO_SHRINK = 10_000
+_MOST_TO_SHRINK, _MOST_TO_NAME = 10_000, 1500
 
 
 @dataclass
@@ -78,7 +78,10 @@ class Explainer:
             )  # fmt: skip
             if retry.alone:
                 break
-        answer, expected = replies[id(case)][1], self.expect(case, True)
+        answer, expected = (
+            replies[id(case)][1],
+            self.expect(case, field == "gradient" or len(case.events) <= _MOST_TO_NAME),
+        )
         mismatch = self._mismatch(case, answer, field)
         assert mismatch is not None and expected is not None
         names, right = self._causes(expected, answer, first, reply, field) if retry.alone else ([], [])
@@ -97,7 +100,7 @@ class Explainer:
         self, expected: Expected, answer: Reply, first: Case, reply: Reply, field: str
     ) -> tuple[list[str], list[str]]:
         """The known mistakes that fit all the evidence, and the changes to the case that make the answer right."""
-        if len(expected.case.events) > _MOST_TO_SHRINK:
+        if len(expected.case.events) > _MOST_TO_NAME:
             return [], []
         names, right = explanations(expected, answer, field), []
         for words, other in tidier(expected.case):

@@ -44,7 +44,7 @@ from stpp_ref.oracle.estimates import (
 )
 from stpp_ref.oracle.families import CLASSICS, Family, combinations, common
 from stpp_ref.oracle.ledger import Ledger, Outcome, request_for
-from stpp_ref.oracle.survey import Specimen, pinned, possible, unfamiliar
+from stpp_ref.oracle.survey import Specimen, named_by_arguments, pinned, possible, unfamiliar
 from stpp_ref.oracle.trials import tuned
 from stpp_ref.simulation.methods import simulate
 
@@ -110,7 +110,15 @@ class Fits:
         shown = set(Family().parts) if ledger.report.answered[self.task] else set()
         shown |= {"time omori", "time omori_unnormalised", "productivity exponential", "space gaussian", "space power_law", "space +gamma", "integral plane"} if ledger.report.answered[self.task] > 6 else set()  # fmt: skip
         could = possible(ledger, self.task)
-        for family in dict.fromkeys([*CLASSICS, *common(), *hints, *(combinations() if silent else ())]):
+        for family in dict.fromkeys(
+            [
+                *CLASSICS,
+                *common(),
+                *hints,
+                *named_by_arguments(ledger.subject, self.task),
+                *(combinations() if silent else ()),
+            ]
+        ):
             suits = fitting or (family.space and family.background == "constant" and not family.target)
             if (
                 room
