@@ -41,7 +41,6 @@ def check(answer: Callable[[Request], Reply], task: str) -> oracle.Report:
     with tempfile.TemporaryDirectory() as folder:
         return oracle.check(
             lambda request: answer(request) if request["task"] == task else {"unsupported": True},
-            extended=True,
             skip=[other for other in TASKS if other != task],
             save_to=folder,
         )

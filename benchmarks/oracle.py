@@ -46,8 +46,8 @@ def quietly_checked(implementation: Any, **options: Any) -> Report:
 def false_alarms(options: argparse.Namespace) -> None:
     """Whole checks of a right simulator of nearly every kind, keeping every statistic.
 
-    An alarm needs a suspect, and then the same statistic beyond the threshold on new runs. Alarms are too rare to count,
-    so their rate is estimated as the number of suspects in a check, times the share of all statistics beyond the threshold.
+    An alarm needs a suspect, and then the same statistic beyond the threshold on new runs. Alarms are too rare to
+    count. So their rate is estimated as the suspects in a check, times the share of statistics beyond the threshold.
     """
     stages: list[dict[str, float]] = []
     first: list[float] = []
@@ -85,7 +85,8 @@ def false_alarms(options: argparse.Namespace) -> None:
     every, each = np.abs([*first, *second]), suspects.total() / options.checks
     beyond = int((every > THRESHOLD).sum())
     print(f"{alarms} alarms in {options.checks} checks, each of {len(first) / options.checks:.0f} statistics")
-    print(f"{each:.1f} suspects a check. On new runs their z has mean {np.mean(again):.2f}, SD {np.std(again):.2f}, maximum {max(again):.2f}")  # fmt: skip
+    print(f"{each:.1f} suspects a check. On new runs their z has mean {np.mean(again):.2f}", end="")
+    print(f", SD {np.std(again):.2f} and maximum {max(again):.2f}")
     print(
         f"{beyond} of {len(every)} statistics are beyond {THRESHOLD:.2f}, and the largest is {every.max():.2f}"
     )
@@ -139,7 +140,11 @@ def power(options: argparse.Namespace) -> None:
             quietly_checked(each, skip=OTHER_TASKS, seed=seed)
             for each, seed in zip(wrong, seeds, strict=True)
         ]
-        print(f"{role}.{field} out by 10%, in {sorted(kinds)}: caught {sum(r.status == 1 for r in reports)} of {len(seeds)}", flush=True)  # fmt: skip
+        caught = sum(report.status == 1 for report in reports)
+        print(
+            f"{role}.{field} out by 10%, in {sorted(kinds)}: caught {caught} of {len(seeds)}",
+            flush=True,
+        )
     caught = sum(
         quietly_checked(only(PLAIN, of=phantom), skip=[*OTHER_TASKS, "magnitudes"], seed=s).status == 1
         for s in seeds
@@ -159,7 +164,10 @@ def timed(name: str, implementation: Any, **options: Any) -> None:
     report = quietly_checked(answer if callable(implementation) else implementation, **options)
     assert report, report
     counts = f"{report.answered['loglik']} cases and {report.answered['simulate cluster']} scenarios"
-    print(f"{name}: {time.perf_counter() - began:.1f} s, with {own[0]:.1f} s in Python's side of the implementation; {counts}", flush=True)  # fmt: skip
+    print(
+        f"{name}: {time.perf_counter() - began:.1f} s, with {own[0]:.1f} s in the implementation; {counts}",
+        flush=True,
+    )
 
 
 def running_time(_: argparse.Namespace) -> None:

@@ -114,13 +114,13 @@ def case_for(model: Hawkes, rng: np.random.Generator) -> Case:
         distance, 8 * model.parameters.get("space.d", model.parameters.get("space.sigma", math.inf))
     )
     times, x, y = values("time_edges"), values("x", "x_edges"), values("y", "y_edges")
-    region = model.space and shapely.box(0, 0, 10 * distance, 8 * distance)
+    region: Any = model.space and shapely.box(0, 0, 10 * distance, 8 * distance)
     if len(districts := values("districts")):
         region = shapely.union_all(districts)
     elif len(x) and np.ptp(x) and np.ptp(y):
         region = shapely.box(x.min(), y.min(), x.max(), y.max())
     start = float(values("start")[0]) if len(values("start")) else 0.0
-    span = (times[0], times[-1]) if len(times) else (start, start + 20 * 2 ** round(math.log2(delay)))
+    start, end = (times[0], times[-1]) if len(times) else (start, start + 20 * 2 ** round(math.log2(delay)))
     target = getattr(model.background, "target", None) or 0
-    window = Window(*span, region, target if model.parts["productivity"].kind == "indicators" else None)
+    window = Window(start, end, region, target if model.parts["productivity"].kind == "indicators" else None)
     return Case(model, scatter(model, window, 8, rng), window)

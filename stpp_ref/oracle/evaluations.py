@@ -71,7 +71,7 @@ class Evaluations:
                 )
                 bar.update()
             for specimen in [each for each in found if each not in leading][:100]:
-                self._mix(specimen.name, specimen.case, self._rng(specimen, 0), 1)
+                self._mix(specimen.name, specimen.case, self._rng(specimen, 0))
             for number, specimen in enumerate(leading):
                 self._enlarge(specimen, self._rng(specimen, 1), number, len(leading))
                 bar.update()
@@ -142,6 +142,9 @@ class Evaluations:
             case = make()
         except InputError:
             return None
+        places = np.array([case.events[name] for name in "txy" if name in case.events.columns])
+        if not self.ledger.delicate and (places.astype(np.float32) != places).any():
+            return None  # single precision would round the input, which is no fault
         result = self.attempt(name, case)
         if result is not None:
             (self.passed if result else self.failed).add(name.rpartition(": ")[2])
@@ -179,11 +182,10 @@ class Evaluations:
             with contextlib.suppress(InputError):
                 if (other := specimen.relative(self.ledger.subject, "evaluate", **sizes)).model != case.model:
                     other = replace(other, events=scatter(other.model, other.window, 10, rng))
-                    relatives += [other] * bool(
-                        self._made(f"{name}: {words}", partial(replace, other)) and max(sizes.values()) < 9
-                    )
+                    if self._made(f"{name}: {words}", partial(replace, other)) and max(sizes.values()) < 9:
+                        relatives.append(other)
         for row in range(mixtures):
-            self._mix(name, relatives[-1 - row % len(relatives)], rng, 1)
+            self._mix(name, relatives[-1 - row % len(relatives)], rng)
 
     def _chain(self, specimen: Specimen, case: Case, in_full: bool) -> None:
         for each in self._novel(specimen, nudges(case), in_full) if self.attempt(specimen.name, case) else ():
@@ -201,9 +203,8 @@ class Evaluations:
         good = self.passed - self.failed
         return [each for each in combinable(case, rng) if each.name in good and not each.delicate]
 
-    def _mix(self, name: str, case: Case, rng: np.random.Generator, count: int) -> None:
-        usable = self._usable(case, rng)
-        for _ in range(count if usable else 0):
+    def _mix(self, name: str, case: Case, rng: np.random.Generator) -> None:
+        if usable := self._usable(case, rng):
             self._combined(name, case, [usable[row] for row in np.unique(rng.integers(len(usable), size=5))])
 
     def _untidy(
@@ -212,7 +213,7 @@ class Evaluations:
         return [each for each in self._usable(case, rng) if each.name in names]
 
     def _enlarge(self, specimen: Specimen, rng: np.random.Generator, number: int, count: int) -> None:
-        """The fewer the leaders, the more sizes each gets. A recursive model or a network stays below 2,000 events."""
+        """The fewer the leaders, the more sizes each gets. A recursive model or a network gets no more than 2,049 events."""
         name, plain = specimen.name, _small(specimen, rng)
         case = (
             specimen.relative(self.ledger.subject, "evaluate", types=3)
@@ -220,7 +221,7 @@ class Evaluations:
             else plain
         )
         cheap = case.model.space is None and not _quadratic(case)
-        plan = [
+        plan: list[tuple[int, bool, Sequence[str]]] = [
             (n, row % 2 == 0, _UNTIDY if row % 3 else ())
             for row, n in enumerate(_SIZES)
             if count <= 4 or row == number % 5
@@ -240,9 +241,8 @@ class Evaluations:
                 chosen = self._untidy(large, rng, names)
                 if not self._combined(title, large, chosen) and chosen:
                     self._combined(title, large, [])
-                if n == 256 and (
-                    number < 4 if count <= 10 else cheap
-                ):  # a cache may be kept only for a catalogue that is worth it
+                # A cache may be kept only for a catalogue that is worth it.
+                if n == 256 and (number < 4 if count <= 10 else cheap):
                     self._chain(Specimen(title, large, specimen.family), large, True)
         self.attempt(f"{name}: small again", plain)
 

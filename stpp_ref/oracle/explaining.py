@@ -118,7 +118,7 @@ class Explainer:
                 and not result.fatal
                 and result.function == breakdown.function
             ):
-                last[id(case)] = case, result  # type: ignore[assignment]
+                last[id(case)] = case, result
             return alike
 
         kind, hopeful = f"broken {breakdown.function}", ledger.report.answered.total() and not breakdown.fatal

@@ -82,8 +82,8 @@ class Fits:
 
     def run(self, given: Sequence[Specimen], hints: Sequence[Family]) -> None:
         ledger, fitting = self.ledger, self.task == "fit"
-        for specimen in given:
-            self._generated(specimen)
+        for each in given:
+            self._generated(each)
         if given:
             return
         opening = (
@@ -93,7 +93,19 @@ class Fits:
             self.attempt(probe.name, probe.case, {"method": method} if fitting else DECLUSTERING)
         room, silent = (5 if fitting else 1), not ledger.report.answered.total()
         shown = set(Family().parts) if ledger.report.answered[self.task] else set()
-        shown |= {"time omori", "time omori_unnormalised", "productivity exponential", "space gaussian", "space power_law", "space +gamma", "integral plane"} if ledger.report.answered[self.task] > 6 else set()  # fmt: skip
+        shown |= (
+            {
+                "time omori",
+                "time omori_unnormalised",
+                "productivity exponential",
+                "space gaussian",
+                "space power_law",
+                "space +gamma",
+                "integral plane",
+            }
+            if ledger.report.answered[self.task] > 6
+            else set()
+        )
         could = possible(ledger, self.task)
         for family in dict.fromkeys(
             [

@@ -115,7 +115,8 @@ class Functions:
         return [name for name in (FIELDS if task == "evaluate" else [task]) if name in self.functions]
 
     def __call__(self, request: dict[str, Any]) -> Reply:
-        task, reply, self.overwritten = request["task"], {}, []
+        task, self.overwritten = request["task"], []
+        reply: dict[str, Any] = {}
         inputs = _inputs(request) if self.named(task) else {}
         for name in self.named(task):
             if not any(self._obstacles(name, inputs)):

@@ -12,7 +12,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 import shapely
@@ -23,6 +23,7 @@ from ..likelihood.compensator import Compensator
 from ..model.abilities import Pairwise, can, traits
 from ..model.backgrounds import background_masses
 from ..model.hawkes import Hawkes
+from ..model.marks import GutenbergRichter
 from stpp_ref.model.parts import (
     INTENSITY,
     Brood,
@@ -227,13 +228,13 @@ def _in_bins(name: str, share: Array, weight: Array, row: Array) -> Residuals:
         U, V = _tally(np.bincount(row, weight * (inside - p)))
         found[f"the number of {name} between quantiles {low} and {high}"] = (
             U,
-            max(V, p * (1 - p) * weight @ weight),
+            max(V, p * (1 - p) * float(weight @ weight)),
         )
     return found
 
 
 def _magnitude_share(model: Hawkes, events: Events) -> Array:
-    law: Any = model.marks
+    law = cast(GutenbergRichter, model.marks)
     top = math.inf if law.maximum is None else law.maximum
     return np.expm1(-law.beta * (events["magnitude"] - law.minimum).clip(0)) / np.expm1(
         law.beta * (law.minimum - top)
@@ -266,7 +267,8 @@ def _types(model: Hawkes) -> int:
 
 def child_residuals(lineage: Lineage) -> Residuals:
     """Whether children are spread as they should be, independently, and for each group of parents."""
-    model, found, centred = lineage.runs.model, {}, {}
+    model, centred = lineage.runs.model, {}
+    found: Residuals = {}
     for name, share, usable in lineage.shares():
         found |= _in_bins(name, share, lineage.rho * usable, lineage.i)
         centred[name] = usable * (share - 0.5) * 12**0.5
@@ -301,11 +303,11 @@ def mark_residuals(lineage: Lineage) -> Residuals:
     """Whether events have the right magnitudes and types."""
     runs, model, found = lineage.runs, lineage.runs.model, {}
     if model.marks is not None:
-        share, law = _magnitude_share(model, runs.children), model.marks
+        share, law = _magnitude_share(model, runs.children), cast(GutenbergRichter, model.marks)
         excess = (
-            runs.children["magnitude"] - law.average(lambda e: e["magnitude"] - law.minimum) - law.minimum
-        )  # type: ignore[attr-defined]
-        found["marks.beta"] = _tally(-law.beta * excess)  # type: ignore[attr-defined]
+            runs.children["magnitude"] - law.minimum - law.average(lambda e: e["magnitude"] - law.minimum)
+        )
+        found["marks.beta"] = _tally(-law.beta * excess)
         found |= _in_bins("magnitudes", share, np.ones(len(share)), np.arange(len(share)))
     types = range(count if 1 < (count := _types(model)) <= 9 else 0)
     rates = [model.background.intensity(runs.children.with_columns(type=0 * runs.rows + b)) for b in types]

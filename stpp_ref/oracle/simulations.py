@@ -24,13 +24,19 @@ from .survey import Specimen, Survey, leaders
 from .trials import Trial, ordinary, scenario_of, stationary_trials, trials
 from ..runtime import progress
 
-# %% ../../nbs/library/oracle/28_simulations.ipynb #4b0e577e
+# %% ../../nbs/library/oracle/28_simulations.ipynb #caa3e967
+_RELATIVES = {
+    "three types": {"types": 3}, "five types": {"types": 5}, "one type": {"types": 1}, "longer lists": {"length": 4},
+}  # fmt: skip
+
+
 class Simulations:
     """All the scenarios of one `method` for one subject."""
 
     def __init__(self, ledger: Ledger, method: str) -> None:
         self.ledger, self.method, self.check = ledger, method, f"simulate {method}"
         self.rng = np.random.default_rng([ledger.seed, 3, len(method), ord(method[0])])
+        self._done: set[tuple[str, object]] = set()
 
     def run(self, given: Sequence[Specimen], hints: Sequence[Family]) -> list[Family]:
         """Check the `given` specimens, or if there are none, all that it supports. Returns the families that it does."""
@@ -47,13 +53,14 @@ class Simulations:
             )
         leading = leaders(found, at_least=4)
         effort = 1 if ledger.extended else min(1, max(0.4, 5 / max(1, len(leading))))
-        if self.method != "cluster" and ledger.report.answered["simulate cluster"]:
+        if not (first := self.method == "cluster" or not ledger.report.answered["simulate cluster"]):
             leading, effort = leading[:8], effort / 2
-        done: set[tuple[str, object]] = set()
         with progress(f"Simulating by {self.method}", len(leading), "models") as bar:
             for number, specimen in enumerate(leading):
+                quick = number < 5 and len(leading) <= 12 and specimen.case.model.space is None
+                in_full = not number or (first and (len(leading) <= 6 or quick)) or ledger.extended
                 with contextlib.suppress(InputError):
-                    for trial in self._chosen(specimen, number, len(leading), done):
+                    for trial in self._chosen(specimen, number, in_full):
                         self._try(specimen, trial, effort)
                 bar.update()
         return [each.family for each in found if each.family]
@@ -63,56 +70,44 @@ class Simulations:
         """A wrong simulator is reported once, and one fault is enough."""
         return self.ledger.report.failures(self.check) > 0 and not self.ledger.first_of("overwritten")
 
-    def _chosen(
-        self, specimen: Specimen, number: int, count: int, done: set[tuple[str, object]]
-    ) -> Iterator[Trial]:
-        case, stationary = specimen.case, self.method == "stationary"
-        if specimen.family:  # the survey's case was made to be quick, and not typical
-            case = specimen.relative(self.ledger.subject, "evaluate")
-            case = replace(case, model=replace(case.model, marks=specimen.case.model.marks))
-        listed = list(stationary_trials(case) if stationary else trials(case, self.rng))
-        for words, sizes in {"three types": {"types": 3}, "five types": {"types": 5}, "one type": {"types": 1}, "longer lists": {"length": 4}}.items():  # fmt: skip
-            if (
-                specimen.family
-                and not stationary
-                and (other := specimen.relative(self.ledger.subject, "evaluate", **sizes)).model.parameters
-                != case.model.parameters
-            ):
-                other = replace(other, model=replace(other.model, marks=case.model.marks))
-                listed.append(
-                    Trial(words, partial(ordinary, other), 5000, "productivity" if "type" in words else None)
+    def _trials(self, specimen: Specimen) -> Iterator[Trial]:
+        case = self._typical(specimen)
+        if self.method == "stationary":
+            yield from stationary_trials(case)
+            return
+        yield from trials(case, self.rng)
+        for words, sizes in _RELATIVES.items() if specimen.family else ():
+            if (other := self._typical(specimen, **sizes)).model.parameters != case.model.parameters:
+                yield Trial(
+                    words, partial(ordinary, other), 5000, "productivity" if "types" in sizes else None
                 )
-        in_full = (
-            count <= 6
-            or self.ledger.extended
-            or (number < 5 and case.model.space is None and count <= 12)
-            or not number
-        )
-        for row, trial in enumerate(listed):
-            own = {
-                (trial.name, part)
-                for part in specimen.parts
-                if part.startswith(f"{trial.role} ") and "+" not in part
-            }
-            own |= {(trial.name, None)}  # every trial is made at least once
-            first = {(trial.name, each) for each in specimen.aspects} if row < 3 else set()
-            if in_full or not (own | first) <= done or (not trial.role and (row + number) % 12 == 0):
-                done |= own | first
+
+    def _typical(self, specimen: Specimen, **sizes: int) -> Case:
+        """The survey's case was made to be quick. This one has the family's ordinary values."""
+        if specimen.family is None:
+            return specimen.case
+        case = specimen.relative(self.ledger.subject, "evaluate", **sizes)
+        return replace(case, model=replace(case.model, marks=specimen.case.model.marks))
+
+    def _chosen(self, specimen: Specimen, number: int, in_full: bool) -> Iterator[Trial]:
+        for row, trial in enumerate(self._trials(specimen)):
+            about = [part for part in specimen.parts if part.startswith(f"{trial.role} ") and "+" not in part]
+            keys = {(trial.name, each) for each in ["", *about, *(specimen.aspects if row < 3 else ())]}
+            if in_full or not keys <= self._done or (not trial.role and (row + number) % 12 == 0):
+                self._done |= keys
                 yield trial
 
     def _try(self, specimen: Specimen, trial: Trial, effort: float) -> None:
-        skipped = (trial.extreme or trial.delicate) and "extreme" in self.ledger.skip
-        if self._over or skipped or (trial.delicate and not self.ledger.delicate):
+        ledger = self.ledger
+        skipped = (trial.extreme or trial.delicate) and "extreme" in ledger.skip
+        if self._over or skipped or (trial.delicate and not ledger.delicate):
             return
         with contextlib.suppress(InputError):
             scenario = scenario_of(trial, specimen.name, self.method, effort, self.rng)
-            if trial.role in ("time", "space") and self.ledger.wanted("simulate", scenario.case):
-                usual = replace(scenario.case.model, **{trial.role: getattr(specimen.case.model, trial.role)})
-                brief = scenario.case.window.during(
-                    scenario.case.window.start,
-                    scenario.case.window.start + 1e-3 * scenario.case.window.duration,
-                )
-                self.ledger.ask(self._requests(replace(scenario.case, model=usual, window=brief), 1)[0])
+            with contextlib.suppress(InputError):
+                if trial.undo is not None and ledger.wanted("simulate", scenario.case):
+                    usual = trial._replace(make=partial(trial.undo, scenario.case))
+                    ledger.ask(self._requests(scenario_of(usual, "", self.method, 1, self.rng).case, 1)[0])
             self.attempt(scenario, trial.extreme)
 
     def _surveyed(self, specimen: Specimen, request: Request, result: Outcome) -> bool:
@@ -126,7 +121,8 @@ class Simulations:
 
     def attempt(self, scenario: Scenario, may_refuse: bool = False) -> None:
         """Run one scenario, and record the fault if it shows one."""
-        ledger, asked = self.ledger, []
+        ledger = self.ledger
+        asked: list[Request] = []
         if self._over or not ledger.wanted("simulate", scenario.case):
             return
         ledger.report.asked[self.check] += 1
@@ -158,7 +154,9 @@ class Simulations:
                 retry = ledger.retry(
                     asked,
                     partial(_fails, scenario),
-                    ledger.log[max(0, earlier - 1) : earlier] or ledger.log[:1],
+                    list(
+                        {id(each["case"]): each for each in ledger.log[:earlier]}.values()
+                    ),  # one run of each scenario
                 )
                 text = f"{message}.{retry.text}"
                 fault = ledger.record(

@@ -38,10 +38,14 @@ def declining(t, end, background_rate, productivity_mean, time_scale):
     [
         (lambda t, end, background_rate, productivity_mean, time_c: 0, {}, "no argument `time_p`"),
         (declining, {}, "declined every case"),
-        (lambda t, end, background_rate, productivity_mean, time_c, time_p: 0, {"skip": ["omori"]}, "`skip` leaves out"),
+        (
+            lambda t, end, background_rate, productivity_mean, time_c, time_p: 0,
+            {"skip": ["omori"]},
+            "`skip` leaves out",
+        ),
         (univariate, {"models": stpp.Hawkes(time=stpp.Uniform(2.0))}, "no argument `time_length`"),
     ],
-)  # fmt: skip
+)
 def test_the_reason_for_an_idle_function_is_given(function, options, words, tmp_path):
     report = check(loglik=function, save_to=tmp_path, **options)
     assert report.status == 2 and words in report.faults[0].message, report
@@ -66,7 +70,14 @@ def forgetful(omitted, remembers):
     cache = {}
 
     def cached(t, start, end, background_rate, productivity_mean, time_scale):
-        given = dict(t=t, start=start, end=end, background_rate=background_rate, productivity_mean=productivity_mean, time_scale=time_scale)  # fmt: skip
+        given = dict(
+            t=t,
+            start=start,
+            end=end,
+            background_rate=background_rate,
+            productivity_mean=productivity_mean,
+            time_scale=time_scale,
+        )
         key = tuple(np.asarray(value).tobytes() for name, value in given.items() if name != omitted)
         if key not in cache:
             if remembers == "the last":
@@ -79,8 +90,12 @@ def forgetful(omitted, remembers):
 
 @pytest.mark.parametrize(
     ("omitted", "remembers", "field"),
-    [("time_scale", "the last", "time.scale"), ("end", "the last", "window.end"), ("productivity_mean", "all", "productivity.mean")],
-)  # fmt: skip
+    [
+        ("time_scale", "the last", "time.scale"),
+        ("end", "the last", "window.end"),
+        ("productivity_mean", "all", "productivity.mean"),
+    ],
+)
 @pytest.mark.slow
 def test_a_cache_with_an_incomplete_key_is_caught_and_reproduced(omitted, remembers, field, tmp_path):
     (fault,) = check(loglik=forgetful(omitted, remembers), skip=QUICK, save_to=tmp_path).faults
@@ -101,9 +116,13 @@ def test_a_programs_state_is_reproduced_from_the_saved_requests(tmp_path):
         "    case = json.loads(line)['case']\n"
         "    rate, window = rate or case['model']['background']['rate'], case['window']\n"
         "    empty = not case['events']['t']\n"
-        "    print(json.dumps({'compensator': rate * (window['end'] - window['start'])} if empty else {}), flush=True)\n"
+        "    reply = {'compensator': rate * (window['end'] - window['start'])}\n"
+        "    print(json.dumps(reply if empty else {}), flush=True)\n"
     )
-    cases = [stpp.Case(stpp.Hawkes(background=rate, time=stpp.Exponential()), stpp.Events([]), stpp.Window(0, 8)) for rate in (1, 2)]  # fmt: skip
+    cases = [
+        stpp.Case(stpp.Hawkes(background=rate, time=stpp.Exponential()), stpp.Events([]), stpp.Window(0, 8))
+        for rate in (1, 2)
+    ]
     (fault,) = check([sys.executable, "-c", script], models=cases, skip=TEMPORAL, save_to=tmp_path).faults
     assert "order of calls matters" in fault.message
     replies = subprocess.run(
@@ -135,7 +154,15 @@ def test_the_reproduction_calls_the_function_that_failed(tmp_path):
 
 def test_unsorted_input_is_not_called_a_truncated_tail(tmp_path):
     def searching(t, end, background_rate, productivity_mean, time_scale):
-        rates = [background_rate + productivity_mean * np.exp((t[: np.searchsorted(t, now)] - now).clip(max=0) / time_scale)[t[: np.searchsorted(t, now)] < now].sum() / time_scale for now in t]  # fmt: skip
+        rates = [
+            background_rate
+            + productivity_mean
+            * np.exp((t[: np.searchsorted(t, now)] - now).clip(max=0) / time_scale)[
+                t[: np.searchsorted(t, now)] < now
+            ].sum()
+            / time_scale
+            for now in t
+        ]
         return (
             np.log(rates).sum()
             - background_rate * end
@@ -157,7 +184,11 @@ def old_program(request, error):
 
 def test_a_program_that_has_never_heard_of_a_kind_is_told_so_and_passes(tmp_path):
     report = check(lambda request: old_program(request, ["tapered_omori"]), skip=TEMPORAL)
-    assert report and "tapered_omori time, for one, it fails" in str(report) and "exponential+cutoff time, for one, it answers" in str(report), report  # fmt: skip
+    assert (
+        report
+        and "tapered_omori time, for one, it fails" in str(report)
+        and "exponential+cutoff time, for one, it answers" in str(report)
+    ), report
     assert check(lambda request: old_program(request, ["omori"]), skip=TEMPORAL, save_to=tmp_path).status == 1
 
 

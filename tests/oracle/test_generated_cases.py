@@ -34,7 +34,11 @@ def test_a_multivariate_likelihood_is_checked_with_one_decay_and_with_a_matrix()
 
 @pytest.mark.parametrize("kind", ["exponential", "typed_exponential"])
 def test_a_function_for_one_of_two_kinds_with_the_same_fields_passes(kind):
-    scale = (lambda time_scale, **_: float(time_scale.item() if np.ndim(time_scale) else time_scale)) if kind == "exponential" else (lambda time_scale, **_: time_scale[:, :])  # fmt: skip
+    scale = (
+        (lambda time_scale, **_: float(time_scale.item() if np.ndim(time_scale) else time_scale))
+        if kind == "exponential"
+        else (lambda time_scale, **_: time_scale[:, :])
+    )
     function = damaged(multivariate, time_scale=scale)
     assert "Not checked in evaluate" in str(report := check(loglik=function, skip=["large"])) and report
     assert not check(loglik=function, skip=["large"], assume={"time_kind": kind}).notes
@@ -44,14 +48,23 @@ def test_a_function_for_one_of_two_kinds_with_the_same_fields_passes(kind):
     ("wrong", "words"),
     [
         (damaged(multivariate, type=lambda type, **_: np.minimum(type, 1)), "types"),
-        (damaged(multivariate, productivity_matrix=lambda productivity_matrix, **_: productivity_matrix.T), "matrix is transposed"),
-        (damaged(multivariate, time_scale=lambda time_scale, **_: np.transpose(time_scale)), "time scales is transposed"),
+        (
+            damaged(multivariate, productivity_matrix=lambda productivity_matrix, **_: productivity_matrix.T),
+            "matrix is transposed",
+        ),
+        (
+            damaged(multivariate, time_scale=lambda time_scale, **_: np.transpose(time_scale)),
+            "time scales is transposed",
+        ),
         (damaged(etas_loglik, magnitude=lambda magnitude, **_: np.minimum(magnitude, 7)), "great magnitudes"),
         (damaged(etas_loglik, magnitude=lambda magnitude, **_: abs(magnitude)), "small magnitudes"),
-        (damaged(univariate, start=lambda start, end, **_: max(start, 0) if end > 0 else start), "negative start"),
+        (
+            damaged(univariate, start=lambda start, end, **_: max(start, 0) if end > 0 else start),
+            "negative start",
+        ),
     ],
     ids=["three types", "matrix", "scales", "above 7", "below 0", "negative start"],
-)  # fmt: skip
+)
 @pytest.mark.slow
 def test_a_fault_in_a_corner_of_the_domain_is_caught(wrong, words, tmp_path):
     report = check(loglik=wrong, skip=["large"], save_to=tmp_path)
@@ -122,8 +135,9 @@ def test_a_program_of_one_family_is_found_and_varied(family):
 
 def test_a_function_with_the_options_of_several_kinds_is_found():
     def compensator(
-        events, start, end, background_factor, background_scale, productivity_factor, productivity_base, productivity_alpha,
-        productivity_reference, time_scale, time_cutoff,
+        events, start, end, background_factor, background_scale, productivity_factor, productivity_base,
+        productivity_alpha, productivity_reference, time_scale, time_cutoff,
+    ,
     ):  # fmt: skip
         seen.append(sorted(events))
         raise NotImplementedError

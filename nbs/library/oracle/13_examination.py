@@ -144,7 +144,7 @@ class Examination(Ledger):
             for family in dict.fromkeys([*common(), *named_by_arguments(self.subject, task), *combinations()])
             if task != "decluster" or (family.space and family.background == "constant")
         ]
-        options = {
+        options: dict[str, dict[str, Any]] = {
             "simulate": {"method": "cluster", "seed": 1},
             "fit": {"method": "mle"},
             "decluster": DECLUSTERING,

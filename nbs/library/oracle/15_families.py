@@ -227,7 +227,7 @@ def variants(spatial: bool, types: int = 2, length: int = 2, strength: float = 1
 # %%
 #| export
 _TYPED = ("typed", "endemic", "seasonal+types", "log_linear", "network")
-_EVENTS = {
+_EVENTS: dict[str, list[float]] = {
     "t": [1.25, 1.625, 2.8125, 9.5, 9.875, 10.0625, 11.375, 19.25],
     "x": [0.625, 0.375, 1.1875, 3.875, 4.25, 3.5625, 4.125, 9.4375],
     "y": [0.75, 0.3125, 0.875, 7.25, 7.6875, 7.125, 6.4375, 2.125],

@@ -113,9 +113,8 @@ class Units:
     def __call__(self, case: Case, kernels: bool = True) -> Case:
         """The converted case. Without `kernels`, the time and space kernels stay as they are."""
         old, window = case.model, case.window
-        moved = Window(
-            *self._field("t", [window.start, window.end]), self._region(window.region), window.target
-        )
+        start, end = self._field("t", [window.start, window.end])
+        moved = Window(start, end, self._region(window.region), window.target)
         roles = ("background", "productivity", *(("time", "space") if kernels else ()))
         new = model_from_dict(
             {r: self._part(r, p) if r in roles else p for r, p in model_to_dict(old).items()}
@@ -156,7 +155,7 @@ class Units:
 
     def _part(self, role: str, record: dict[str, Any]) -> dict[str, Any]:
         units = replace(self, dt=0.0) if "period" in record else self  # knots lie within the period
-        new = {
+        new: dict[str, Any] = {
             n: self._part(role, v) if n in ("shape", "factor") else units._field(n, v)
             for n, v in record.items()
         }

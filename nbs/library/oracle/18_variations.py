@@ -33,7 +33,7 @@ import shapely
 from stpp_ref.cases import Case
 from stpp_ref.checks import Array
 from stpp_ref.events import Events
-from stpp_ref.model.abilities import traits
+
 from stpp_ref.model.marks import GutenbergRichter
 from stpp_ref.model.parts import with_inner
 from stpp_ref.oracle.catalogues import on_grid, scatter, type_codes, with_marks
@@ -192,12 +192,8 @@ REGIONS = POLYGONS | {
     "a tilted rectangle": shapely.Polygon([(2, 0), (10, 4), (8, 8), (0, 4)]),
     "70 vertices": shapely.Polygon(np.round(_STAR * 64) / 64),
     "needless vertices": shapely.Polygon([(0, 0), (4, 0), (4, 0), (10, 0), (10, 5), (5, 8), (0, 8), (0, 3)]),
-    "an island in a hole": shapely.MultiPolygon(
-        [
-            shapely.box(0, 0, 10, 8).difference(shapely.box(1, 1, 6, 7)).difference(shapely.box(7, 2, 9, 4)),
-            shapely.box(2, 2, 5, 6),
-        ]
-    ),
+    "an island in a hole": shapely.box(0, 0, 10, 8) - shapely.box(1, 1, 6, 7) - shapely.box(7, 2, 9, 4)
+    | shapely.box(2, 2, 5, 6),
 }
 
 
@@ -318,10 +314,8 @@ def _of_marks(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
         yield Variation("magnitudes at the reference", filled("magnitude", least))
         law = GutenbergRichter(2.3, least - 5, least + 7)
         yield Variation("a law of marks", lambda c: replace(c, model=replace(c.model, marks=law)))
-        breaks = [
-            at for part in case.model.parts.values() for at in np.ravel(traits(part).magnitude_breaks) if at
-        ]
-        yield from [Variation("magnitudes at the breaks", filled("magnitude", breaks))] * bool(breaks)
+        breaks = _exact(case, tuple(case.model.parts), "magnitude_breaks", only_short=False)
+        yield from [Variation("magnitudes at the breaks", filled("magnitude", breaks))] * bool(len(breaks))
     if len(codes := np.unique(type_codes(case.model, case.window))) > 1:
         yield Variation("the first type missing", filled("type", codes[1:]))
         yield Variation("the last type missing", filled("type", codes[:-1]))
@@ -362,7 +356,10 @@ def _of_events(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
     yield Variation("ties", _tied)
     yield Variation("ties at the ends", lambda c: _added(c, rng, [c.window.start, c.window.end] * 2))
     yield Variation("a row given twice", kept(lambda c: np.r_[0, np.arange(len(c.events))]))
-    yield Variation("two instants", lambda c: _columns(c, t=c.events.t[0] + _delay(c) * (c.events.t > np.median(c.events.t))))  # fmt: skip
+    yield Variation(
+        "two instants",
+        lambda c: _columns(c, t=c.events.t[0] + _delay(c) * (c.events.t > np.median(c.events.t))),
+    )
     yield Variation("unsorted", kept(lambda c: rng.permutation(len(c.events))))
     yield Variation("reversed", kept(lambda c: np.arange(len(c.events))[::-1]))
 
@@ -377,12 +374,13 @@ def _of_events(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
 
 # %%
 #| export
-def _exact(case: Case, roles: tuple[str, ...], *names: str) -> Array:
+def _exact(case: Case, roles: tuple[str, ...], *names: str, only_short: bool = True) -> Array:
+    """Up to eight of the values in these fields, other than 0."""
     parts = with_inner(*(part for role, part in case.model.parts.items() if role in roles))
     found = np.unique(
-        [at for part in parts for name in names for at in np.ravel(getattr(part, name, None)) if at]
+        [at for part in parts for name in names for at in np.ravel(getattr(part, name, 0)) if at]
     )
-    return found[np.frexp(found)[0] * 4096 % 1 == 0][:8]
+    return (found[np.frexp(found)[0] * 4096 % 1 == 0] if only_short else found)[:8]
 
 
 def _from_one_parent(lag: Array, r: Array, rng: np.random.Generator, case: Case) -> Case:

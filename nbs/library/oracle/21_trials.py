@@ -122,7 +122,11 @@ def _with_history(case: Case, rng: np.random.Generator, n: int = 30) -> Case:
     if "magnitude" in events:
         events = events.with_columns(magnitude=events["magnitude"] + 2.5 * (np.arange(n) % 12 == 5))
     if len(codes := type_codes(model, window)):  # unequal numbers, so that a mix-up changes the totals
-        events = events.with_columns(type=np.r_[codes, rng.choice(codes[-2:], n, p=[0.15, 0.85][-len(codes) :] if len(codes) > 1 else None)][:n])  # fmt: skip
+        events = events.with_columns(
+            type=np.r_[
+                codes, rng.choice(codes[-2:], n, p=[0.15, 0.85][-len(codes) :] if len(codes) > 1 else None)
+            ][:n]
+        )
     return replace(case, events=events.sorted())
 
 
@@ -165,7 +169,8 @@ _HEAVY = ("= 1.01", "= 1.0", "= 0.7")
 
 class Trial(NamedTuple):
     """A named way to make a case, the events wanted in all, and the part that it is about. It is `extreme` if a
-    simulator could have good reason to refuse it, and `delicate` if it needs double precision.
+    simulator could have good reason to refuse it, and `delicate` if it needs double precision. `undo` takes
+    back the one value that it changed.
     """
 
     name: str
@@ -175,6 +180,7 @@ class Trial(NamedTuple):
     large: bool = False
     extreme: bool = False
     delicate: bool = False
+    undo: Callable[[Case], Case] | None = None
 
 
 def _far_tail(case: Case, role: str, exponent: str) -> Case:
@@ -204,6 +210,7 @@ def _parameter_trials(case: Case) -> Iterator[Trial]:
                     2000,
                     role,
                     extreme=words in _HEAVY,
+                    undo=partial(edited, role=role, **{field: value}),
                 )
         if tail := {"p", "q", "exponent"} & vars(part).keys():
             yield Trial(
@@ -222,14 +229,20 @@ def _parameter_trials(case: Case) -> Iterator[Trial]:
         yield Trial("two references", two, role="space")
     if (law := case.model.marks) is not None:
         least = least_magnitude(case.model)
-        for name, fields in {
+        laws: dict[str, dict[str, Any]] = {
             "no maximum magnitude": {"maximum": None, "beta": 3.1},
             "a narrow range of magnitudes": {"maximum": least + 0.75},
             "magnitudes that start below the reference": {"minimum": least - 3.5, "maximum": least + 1},
             "magnitudes up to 9": {"minimum": least + 3, "maximum": least + 6, "beta": 1.4},
-        }.items():
+        }
+        for name, fields in laws.items():
             model = replace(case.model, marks=replace(law, **fields))  # type: ignore[type-var]
-            yield Trial(name, partial(ordinary, replace(case, model=model), 25), role="marks")
+            yield Trial(
+                name,
+                partial(ordinary, replace(case, model=model), 25),
+                role="marks",
+                undo=partial(edited, role="marks", **vars(law)),
+            )
 
 
 def _silenced(case: Case, role: str, every: int) -> Case:
