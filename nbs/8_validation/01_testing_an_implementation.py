@@ -244,10 +244,11 @@ assert len(smallest) == 2 and smallest[0] == smallest[1]
 #
 # ## The library's oracle
 #
-# `oracle.check` does all of this, with 270 cases that also cover space, marks and other kernels. It
-# recognises a function's arguments by their names, and asks only the questions that the function can take.
-# Ours can take only those about an exponential kernel in time alone. The report is true in an `if` or an
-# `assert` only when the function passed.
+# `oracle.check` does all of this. It recognises a function's arguments by their names, and so finds the models
+# that the function can take. Ours can take only an exponential kernel in time alone. For each such model the
+# oracle generates some hundreds of cases, by moving one thing at a time from its ordinary value to its ends:
+# each parameter, the events, the window and the units. The report is true in an `if` or an `assert` only when
+# the function passed.
 
 
 # %%
@@ -337,8 +338,30 @@ assert (by_round, by_plain) == (0, 5)
 # two be alike. Put the events close enough together for the kernel to matter, and near enough to the boundary
 # for that to matter too.
 #
+# A second kind of fault hides from any single case. Fast code remembers things between calls. The next function
+# keeps its last answer, and forgets that the answer depends on the time scale. Every first call is right. The
+# fault shows only when two calls in a row differ in that one value, which is just what an optimiser does.
+
+
+# %%
+def cached(t, start, end, background_rate, productivity_mean, time_scale):
+    key = (t.tobytes(), start, end, background_rate, productivity_mean)
+    if last.get("key") != key:
+        last.update(key=key, value=mended(t, start, end, background_rate, productivity_mean, time_scale))
+    return last["value"]
+
+
+last = {}
+message = oracle.check(loglik=cached, save_to=folder.name).faults[0].message
+print(message)
+assert "differs only in time.scale" in message
+
+# %% [markdown]
+# So the oracle changes each value of a case in turn. It also tries every failure again in a fresh process. That
+# is how it can tell that the order of the calls matters here.
+#
 # Even good cases show only what they ask. The next function is wrong for every catalogue of more than five
-# thousand events, and it passes, because the oracle's largest case is smaller than that.
+# thousand events. It passes, because the oracle's largest case is smaller than that unless we ask for more.
 
 
 # %%
@@ -347,10 +370,15 @@ def limited(t, start, end, background_rate, productivity_mean, time_scale):
 
 
 assert oracle.check(loglik=limited)
+assert not oracle.check(loglik=limited, size=12_000, save_to=folder.name)
 
 # %% [markdown]
-# If your code has a threshold, a block size or a second path for large inputs, test on both sides of it
-# yourself, with `stpp.evaluate` as the reference.
+# Set `size` to the largest catalogue that you mean to use, and give your own fitted model as `models=`. The
+# oracle then varies the values that matter to you.
+#
+# How good is a set of cases, then? We can measure it by **mutation testing**. Take a correct program, make one
+# small change at random, such as `<` for `<=`, and see whether the tests notice. [The oracle's reference
+# page](../../docs/oracle.md#measured) gives its score over some hundreds of such changes.
 #
 # ## Summary
 #
@@ -358,7 +386,7 @@ assert oracle.check(loglik=limited)
 # - Measure an error against the size of the terms that were added, and not against their sum.
 # - Simulations lack ties, history and other edge cases. Add them on purpose, one at a time, and avoid round
 #   numbers.
-# - Shrink a failure until you can work it by hand.
+# - Shrink a failure until you can work it by hand. Call twice with one thing changed, to test what is cached.
 # - A pass is evidence about the features and the sizes that were tried, and no others.
 #
 # ## Exercises
@@ -466,6 +494,6 @@ folder.cleanup()
 #
 # The review does not discuss testing. [The oracle's reference page](../../docs/oracle.md) lists its arguments
 # and options, and [Other packages](../../docs/peers.md) says what it finds in released code. The library has
-# notebooks on [its cases](../library/oracle/05_suite.py), on [the known
-# mistakes](../library/oracle/04_mistakes.py) and on [shrinking](../library/oracle/06_shrink.py). Next:
+# notebooks on [its cases](../library/oracle/08_variations.py), on [the known
+# mistakes](../library/oracle/10_mistakes.py) and on [shrinking](../library/oracle/11_shrink.py). Next:
 # [testing a simulator](02_testing_a_simulator.py).

@@ -137,7 +137,6 @@ def test_a_function_with_the_options_of_several_kinds_is_found():
     def compensator(
         events, start, end, background_factor, background_scale, productivity_factor, productivity_base,
         productivity_alpha, productivity_reference, time_scale, time_cutoff,
-    ,
     ):  # fmt: skip
         seen.append(sorted(events))
         raise NotImplementedError

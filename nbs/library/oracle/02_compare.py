@@ -11,7 +11,7 @@
 #
 # > Whether an answer to `evaluate` is close enough to the reference's.
 #
-# [Cases that find faults](05_suite.py) explains the tolerances. A sum is
+# [Cases that find faults](07_suite.py) explains the tolerances. A sum is
 # judged against the sizes of its terms, and not against its own value, which may be near zero by chance.
 
 # %% tags=["imports"]

@@ -11,7 +11,7 @@
 #
 # > The regions and the models from which the oracle's cases are made.
 #
-# [Cases that find faults](05_suite.py) explains the choice of values.
+# [Cases that find faults](07_suite.py) explains the choice of values.
 
 # %% tags=["imports"]
 #| default_exp oracle.specimens

@@ -11,9 +11,9 @@
 #
 # > Statistical checks of a simulator, with a known rate of false alarms.
 #
-# This module is the oracle's test of a simulator. It computes [the residuals](20_residuals.py) of many runs,
+# This module is the oracle's test of a simulator. It computes [the residuals](12_residuals.py) of many runs,
 # and decides whether any is too large. It also holds the scenarios with which every check opens. Those for
-# the simulator's own families are [generated](21_trials.py).
+# the simulator's own families are [generated](14_trials.py).
 
 # %% tags=["imports"]
 #| default_exp oracle.simulators

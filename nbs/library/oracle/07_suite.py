@@ -13,7 +13,7 @@
 #
 # A **case** is one question for the program under test: a model, some events and a window. This module makes
 # a short list of them, plain enough to work by hand. The oracle asks these first, and then [generates
-# more](18_variations.py) for whatever the program supports. Real catalogues have ties, repeated places and events outside the
+# more](08_variations.py) for whatever the program supports. Real catalogues have ties, repeated places and events outside the
 # window, and simulated ones do not, so the cases have them on purpose. [Testing an
 # implementation](../../8_validation/01_testing_an_implementation.py) shows the ideas on a small scale.
 
@@ -272,7 +272,7 @@ plt.show()
 
 # %% [markdown]
 # The **features** of a case are read off the case itself. The report uses them to say what was not checked.
-# And when a failure has been [shrunk](06_shrink.py), the features that remain are the ones
+# And when a failure has been [shrunk](11_shrink.py), the features that remain are the ones
 # that the fault needs, which is how later failures are recognised as the same fault.
 
 # %%
@@ -340,7 +340,7 @@ def is_box(region: Any) -> bool:
 # For $\epsilon$ we want a value in the gap between honest rounding and the smallest real fault. Let us look
 # for that gap. The honest errors are our working path's, against [the
 # definition](../likelihood/01_definition.py). The faults are the oracle's list of [known
-# mistakes](04_mistakes.py), each on the case that shows it best. An `Expected` holds the
+# mistakes](10_mistakes.py), each on the case that shows it best. An `Expected` holds the
 # right `reply` to a case, and its `sizes` hold the large bracket in (1), by which we divide every error.
 
 # %%

@@ -35,7 +35,7 @@ from stpp_ref.oracle.trials import Trial, ordinary, scenario_of, stationary_tria
 from stpp_ref.runtime import progress
 
 # %% [markdown]
-# The first few families get every [trial](21_trials.py). The others get the first three, those about a part that
+# The first few families get every [trial](14_trials.py). The others get the first three, those about a part that
 # no earlier family had, and a share of the rest. Thinning has the same law as the cluster method and is slower,
 # so it gets fewer events if that has been checked.
 #

@@ -11,8 +11,8 @@
 #
 # > The order in which the cases for `evaluate` are made, and how many each family gets.
 #
-# After [the opening cases](05_suite.py) and [the survey](25_survey.py), each leading family goes through four
-# stages: [one variation](18_variations.py) at a time, [a chain of calls](19_nudges.py), several variations at
+# After [the opening cases](07_suite.py) and [the survey](23_survey.py), each leading family goes through four
+# stages: [one variation](08_variations.py) at a time, [a chain of calls](09_nudges.py), several variations at
 # once, and large catalogues. Only variations that were answered correctly alone are combined, so a program that
 # declines ties is still tried on everything else.
 

@@ -12,7 +12,7 @@
 # > One tiny case for each family of models, and a choice among the families that were answered.
 #
 # A fault seldom needs more than two parts to meet, such as types with a cutoff. So we do not ask about every
-# [family](15_families.py) that a program supports. We ask about one only if it has a pair of parts that no
+# [family](04_families.py) that a program supports. We ask about one only if it has a pair of parts that no
 # accepted family has. A program that supports everything then sees a few hundred families. A program that
 # supports only one declines some thousands, and that one is found.
 
