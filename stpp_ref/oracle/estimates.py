@@ -77,6 +77,7 @@ def fit_probes(seed: int) -> Iterator[tuple[Probe, str]]:
         Probe("ETAS, with history", _drawn(full, Window(0, 100, POLYGONS["a concave region"]), rng, lead=10)),
         "mle",
     )
+    yield Probe("exponential, late, with history", _drawn(temporal, Window(4096, 4696), rng, lead=50)), "mle"
 
 
 def decluster_probes(seed: int) -> Iterator[Probe]:

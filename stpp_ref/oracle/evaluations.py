@@ -34,9 +34,12 @@ _LARGE, _HEAVY, _MOST_FAULTS = 4099, 100_000, 8
 _SIZES = (31, 64, 129, 256, 513, 1024, 1025, 2049)
 _RELATIVES = {
     "one type": {"types": 1}, "three types": {"types": 3}, "five types": {"types": 5}, "nine types": {"types": 9},
-    "shorter lists": {"length": 1}, "longer lists": {"length": 3}, "long lists": {"length": 9},
+    "17 types": {"types": 17}, "shorter lists": {"length": 1}, "longer lists": {"length": 3}, "long lists": {"length": 9},
 }  # fmt: skip
 _UNTIDY = ("history", "after the end", "outside", "ties", "unsorted", "a late start")
+_EPOCH = "seconds since 1970"
+_AT_EPOCH = (["close delays", "reversed"], ["very close delays"], ["history", "ties"])
+_NEED_A_THOUSAND = ("one row out of order", "a long run of ties", _EPOCH, "history")
 
 
 class Evaluations:
@@ -177,11 +180,17 @@ class Evaluations:
             moves |= each.name in ("small units", "large units", "a faint background", "great magnitudes")
             self._made(f"{name}: {each.name}", partial(each.change, crowd if moves else case))
         self._chain(specimen, case, in_full)
+        known = self._known_good(case, rng)
+        for names in _AT_EPOCH if in_full and _EPOCH in known else ():
+            self._combined(name, case, [known[each] for each in (_EPOCH, *names) if each in known])
         relatives = [case]
         for words, sizes in _RELATIVES.items() if specimen.family else ():
+            if words == "17 types" and not in_full:
+                continue
             with contextlib.suppress(InputError):
                 if (other := specimen.relative(self.ledger.subject, "evaluate", **sizes)).model != case.model:
-                    other = replace(other, events=scatter(other.model, other.window, 10, rng))
+                    n = 72 if sizes.get("types", 0) > 10 else 10
+                    other = replace(other, events=scatter(other.model, other.window, n, rng))
                     if self._made(f"{name}: {words}", partial(replace, other)) and max(sizes.values()) < 9:
                         relatives.append(other)
         for row in range(mixtures):
@@ -199,9 +208,12 @@ class Evaluations:
 
         return self._made(f"{name}: {', '.join(each.name for each in chosen) or 'plain'}", make)
 
-    def _usable(self, case: Case, rng: np.random.Generator) -> list[Variation]:
+    def _known_good(self, case: Case, rng: np.random.Generator) -> dict[str, Variation]:
         good = self.passed - self.failed
-        return [each for each in combinable(case, rng) if each.name in good and not each.delicate]
+        return {each.name: each for each in combinable(case, rng) if each.name in good}
+
+    def _usable(self, case: Case, rng: np.random.Generator) -> list[Variation]:
+        return [each for each in self._known_good(case, rng).values() if not each.delicate]
 
     def _mix(self, name: str, case: Case, rng: np.random.Generator) -> None:
         if usable := self._usable(case, rng):
@@ -244,7 +256,25 @@ class Evaluations:
                 # A cache may be kept only for a catalogue that is worth it.
                 if n == 256 and (number < 4 if count <= 10 else cheap):
                     self._chain(Specimen(title, large, specimen.family), large, True)
+        if not _quadratic(case) and (number < 4 if count <= 10 else number in (0, 3, 4) or self._maps == 1):
+            with contextlib.suppress(InputError):
+                self._vary_crowds(specimen, case, rng, every=count <= 10 and (cheap or self._maps == 1))
         self.attempt(f"{name}: small again", plain)
+
+    def _vary_crowds(self, specimen: Specimen, case: Case, rng: np.random.Generator, every: bool) -> None:
+        """The variations again on 300 events: `every` one, or those that are not about a field or a region."""
+        crowd, large = crowded(case, 300, rng), crowded(case, 1200, rng)
+        for each in [*self._known_good(crowd, rng).values(), *solitary(crowd, rng)]:
+            wanted = every or "span" in each.name or not (each.role or each.name in REGIONS)
+            if wanted and each.name in self.passed - self.failed:
+                self._made(f"{specimen.name}, 300 events: {each.name}", partial(each.change, crowd))
+        title = f"{specimen.name}, 1,200 events"
+        for each in self._known_good(large, rng).values():
+            if each.name in _NEED_A_THOUSAND:
+                self._made(f"{title}: {each.name}", partial(each.change, large))
+        for each in nudges(large) if self.attempt(title, large) else ():
+            if "one event's" in each.name:  # a key may look at only some of the rows
+                large = self._made(f"{title}: {each.name}", partial(each.change, large)) or large
 
     def _at_size(self, specimen: Specimen, size: int) -> None:
         rng, name = self._rng(specimen, 2), specimen.name

@@ -14,7 +14,7 @@ from ..cases import Case
 from .compare import FIELDS, Breakdown
 from .estimates import DECLUSTERING
 from .evaluations import Evaluations
-from .families import Family, combinations, common
+from .families import Family, combinations, common, without_maximum
 from .fits import Fits
 from .functions import Functions
 from .ledger import Ledger, Request, request_for
@@ -114,7 +114,9 @@ class Examination(Ledger):
             ] += 1
         if not self.report.answered.total() and not self.report.faults:
             self.note(
-                "It declined every request, over all the combinations of kinds. If it takes only certain values, give "
+                f"`skip` leaves out {', '.join(self.skip)}, and nothing else was answered."
+                if self.skip
+                else "It declined every request, over all the combinations of kinds. If it takes only certain values, give "
                 "a model that it does take, as `models=` or `--model`."
             )
 
@@ -125,9 +127,11 @@ class Examination(Ledger):
                 for probe, options in posterior_probes(self.seed)
             ]
         records = [(each.name, each.case.to_dict()) for each in self.given] or [
-            (family.name, pinned(self.subject, family.record(task)))
+            (family.name, pinned(self.subject, record))
             for family in dict.fromkeys([*common(), *named_by_arguments(self.subject, task), *combinations()])
             if task != "decluster" or (family.space and family.background == "constant")
+            for usual in [family.record(task)]
+            for record in ([usual, without_maximum(usual)] if "marks" in usual["model"] else [usual])
         ]
         options: dict[str, dict[str, Any]] = {
             "simulate": {"method": "cluster", "seed": 1},

@@ -21,7 +21,7 @@ from .families import Family
 from .ledger import Ledger, Outcome, Request, request_for
 from .simulators import SUSPECT, Scenario, catalogue_from, judge_simulations, scenarios
 from .survey import Specimen, Survey, leaders
-from .trials import Trial, ordinary, scenario_of, stationary_trials, trials
+from .trials import Trial, ordinary, scenario_of, stationary_trials, trials, with_law
 from ..runtime import progress
 
 # %% ../../nbs/library/oracle/26_simulations.ipynb #caa3e967
@@ -72,6 +72,8 @@ class Simulations:
 
     def _trials(self, specimen: Specimen) -> Iterator[Trial]:
         case = self._typical(specimen)
+        if (law := with_law(case.model).marks) != case.model.marks and specimen.family is None:
+            self.ledger.note(f"{specimen.name} has no law of marks, so it is simulated with {law!r}.")
         if self.method == "stationary":
             yield from stationary_trials(case)
             return

@@ -211,7 +211,13 @@ def judge_simulations(
     )
     if name in values and abs(step) < 0.3:
         text = f"{name} behaves as if it were about {1 + step:.2f} times its value ({abs(z):.1f} standard errors)"
-    return f"over {len(catalogues)} runs, {text}"
+    # One fault moves many statistics, and the largest need not name its cause.
+    others = sorted(
+        (n for n in scores if n != name and abs(scores[n][0]) > threshold), key=lambda n: -abs(scores[n][0])
+    )
+    others.sort(key=lambda n: "just beyond" not in n)
+    also = "; ".join(f"{n} ({scores[n][0]:+.1f})" for n in others[:3])
+    return f"over {len(catalogues)} runs, {text}" + f". Also out: {also}" * bool(also)
 
 # %% ../../nbs/library/oracle/13_simulators.ipynb #b540d170
 def catalogue_from(scenario: Scenario, columns: Any) -> Events:

@@ -26,6 +26,7 @@ from stpp_ref.oracle.families import (
     neighbours,
     variants,
     without,
+    without_maximum,
 )
 from .functions import Functions
 from .ledger import Ledger, Outcome, Request
@@ -204,20 +205,25 @@ class Survey:
             drawable = family.integral == "exact" and (family.target or family.productivity != "indicators")
             if (self.task != "simulate" or drawable) and not any(s <= family.choices for s in self._struck):
                 self._asked.add(family)
-                self._try(family)
+                self._try(family, family.record(self.task))
 
-    def _try(self, family: Family) -> None:
+    def _try(self, family: Family, record: Record) -> None:
         ledger, subject = self.ledger, self.ledger.subject
-        request = {"task": self.task, "case": pinned(subject, family.record(self.task)), **self.options}
+        request = {"task": self.task, "case": pinned(subject, record), **self.options}
         result = ledger.ask(request)
         if not isinstance(result, Breakdown) and all(
             result.get(name) is None for name in _ANSWERS[self.task]
         ):
+            bounded = any(getattr(each.case.model.marks, "maximum", None) for each in self.accepted)
+            if "maximum" in record["model"].get("marks", {}) and not bounded:
+                self._try(family, without_maximum(record))
             return
         new = unfamiliar(self.task, family, ledger.extended)
         claimed = subject.claims(self.task, request["case"]) if isinstance(subject, Functions) else None
         with contextlib.suppress(InputError):  # a request that the reference refuses is nobody's fault
             if isinstance(result, Breakdown):
+                if request.get("method") == "stationary" and not result.fatal:
+                    answer(request)  # many families have no stationary version
                 doubtful = not claimed and (new or claimed is False) and not result.fatal
                 if doubtful and hasattr(subject, "command") and not isinstance(result, Refusal):
                     self._struck += filter(None, [new - self._answered()])  # a restart is slow

@@ -54,7 +54,7 @@ _FIXED = {
 }  # fmt: skip
 
 
-def _ends(part: Any, field: str) -> Iterator[tuple[str, Any, bool]]:
+def _ends(part: Any, field: str, may_vanish: bool) -> Iterator[tuple[str, Any, bool]]:
     """For one field: a description, the new value, and whether it is delicate."""
     value = getattr(part, field)
     low, high = getattr(part, "bounds", {}).get(field, (None, None))
@@ -72,7 +72,13 @@ def _ends(part: Any, field: str) -> Iterator[tuple[str, Any, bool]]:
             yield f"with entry {where} {words}", new, delicate
 
     if field in getattr(part, "rates", ()):
-        yield from [*times([1 / 16, 16]), *at([1.0, 0.0]), *one_entry("at 0", 0), *times([1e-14, 1e6], True)]
+        yield from [
+            *times([1 / 16, 16]),
+            *at([1.0]),
+            *one_entry("at 0", 0),
+            *times([2**-16, 1e-14, 1e6], True),
+        ]
+        yield from at([0.0] * may_vanish)
     elif field in _EXPONENTS:
         yield from at(x for x in (0.3, 0.5, 1.0, 1.1, 1.5, 2.0, 2.5, 3.0) if x > low)
         near = (0.01, 1 - 1e-4, 1 - 1e-9, 1 + 1e-12, 1 + 1e-6, 1.001, 2 - 1e-9, 2 + 1e-5, 8.0)
@@ -87,8 +93,13 @@ def _ends(part: Any, field: str) -> Iterator[tuple[str, Any, bool]]:
             *at([1.0]),
             *one_entry("× 32", 32),
             *one_entry("/ 512", 1 / 512),
-            *times([2**-13, 2**13], True),
+            *times([2**-13, 2**13, *[2**18] * (field == "tau")], True),
         ]
+        if np.size(value) > 1:
+            ramp = np.linspace(-1, 1, value.size).reshape(value.shape)
+            yield "nearly equal", value.flat[0] * (1 + ramp / 2**18), True
+            yield "far apart, rising", value * 2 ** np.round(11 * ramp), True
+            yield "far apart, falling", value / 2 ** np.round(11 * ramp), True
     elif high is not None:
         yield from at(low + (high - low) * share for share in (0.0625, 0.5, 0.9375))
         yield from at((low + 1e-9, high - 1e-9), True)
@@ -121,6 +132,12 @@ def _wide(role: str, field: str, value: Any, case: Case) -> Case:
     )
 
 
+def _spanning(scales: int, case: Case) -> Case:
+    """An exponential overflows at 710, or at 89 in single precision. Its reciprocal lasts until 745, or 104."""
+    scale = case.model.parts["time"].scale
+    return edited(case, "time", scale=scale / np.min(scale) * (np.ptp(case.events.t) or 1) / scales)
+
+
 def _references(case: Case, first: float, second: float) -> Case:
     for role, value in [("productivity", first), ("space", second)]:
         if getattr(case.model.parts.get(role), "reference", None) is not None:
@@ -131,7 +148,7 @@ def _references(case: Case, first: float, second: float) -> Case:
 def _of_fields(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
     for role, part in case.model.parts.items():
         for field in (each.name for each in dataclasses.fields(part) if getattr(part, each.name) is not None):
-            for words, value, delicate in _ends(part, field):
+            for words, value, delicate in _ends(part, field, may_vanish=role != "background"):
                 extreme = field in getattr(part, "rates", ()) and (
                     not np.any(value) or (role != "background" and np.max(value) >= 1)
                 )
@@ -140,6 +157,8 @@ def _of_fields(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
             if role in ("time", "space") and field in ("scale", "c", "sigma", "d"):
                 wide = partial(_wide, role, field, 4096 * getattr(part, field))
                 yield Variation(f"{role}.{field} × 4096, and more children", wide, True, role)
+    for scales in (96, 725) if hasattr(case.model.time, "scale") else ():
+        yield Variation(f"events that span {scales} time scales", partial(_spanning, scales), role="time")
     if count := sum(getattr(part, "reference", None) is not None for part in case.model.parts.values()):
         least = least_magnitude(case.model)
         for at in (0.0, least + 2.25):
@@ -213,6 +232,31 @@ def _tied(case: Case) -> Case:
     return replace(case, events=events.with_columns(t=events.t[np.arange(len(events)) // size * size]))
 
 
+def _mostly_tied(case: Case) -> Case:
+    events, n = case.events.sorted(), len(case.events)
+    rows = np.arange(n)
+    return replace(
+        case, events=events.with_columns(t=events.t[np.where(abs(rows / n - 0.5) < 0.3, n // 5, rows)])
+    )
+
+
+def _late_row(case: Case) -> Case:
+    """In order, but for the closest two rows in the last twentieth, which a glance at the start would not see."""
+    rows, first = np.arange(len(case.events)), max(0, 19 * len(case.events) // 20 - 2)
+    if len(gaps := np.diff((events := case.events.sorted()).t[first:])):
+        row = first + np.argmin(np.where(gaps > 0, gaps, np.inf))
+        rows[[row, row + 1]] = row + 1, row
+    return replace(case, events=events.take(rows))
+
+
+def _main_shock(last: bool, case: Case) -> Case:
+    """One event with a million times the children of the rest. At the very end, it leaves their terms in view."""
+    t, magnitude = case.events.t.copy(), case.events["magnitude"].copy()
+    row = len(t) - 1 if last else len(t) // 2
+    t[row], magnitude[row] = case.window.end if last else t[row], least_magnitude(case.model) + 6.5
+    return edited(_columns(case, t=t, magnitude=magnitude), "productivity", alpha=2.5)
+
+
 def _on_the_boundary(rng: np.random.Generator, case: Case) -> Case:
     x0, y0, x1, y1 = case.window.edges[rng.permutation(len(case.window.edges))[:3]].T
     level = (x0 == x1) | (y0 == y1)  # on a slanting edge, only a vertex is sure to be exact
@@ -270,6 +314,9 @@ def _of_marks(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
         yield Variation("great magnitudes", filled("magnitude", least + np.array([0.5, 4.25, 1, 5.125, 6.5])))
         yield Variation("small magnitudes", filled("magnitude", least - np.array([0.5, 3, 4.75, 1.5, -0.25])))
         yield Variation("magnitudes at the reference", filled("magnitude", least))
+        if getattr(case.model.productivity, "reference", None) is not None:
+            yield Variation("a main shock", partial(_main_shock, False), delicate=True)
+            yield Variation("a main shock at the end", partial(_main_shock, True), delicate=True)
         law = GutenbergRichter(2.3, least - 5, least + 7)
         yield Variation("a law of marks", lambda c: replace(c, model=replace(c.model, marks=law)))
         breaks = _exact(case, tuple(case.model.parts), "magnitude_breaks", only_short=False)
@@ -312,6 +359,7 @@ def _of_events(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
         lambda c: _added(c, rng, [c.window.start, c.window.start + _delay(c) / 2, c.window.end]),
     )
     yield Variation("ties", _tied)
+    yield Variation("a long run of ties", _mostly_tied)
     yield Variation("ties at the ends", lambda c: _added(c, rng, [c.window.start, c.window.end] * 2))
     yield Variation("a row given twice", kept(lambda c: np.r_[0, np.arange(len(c.events))]))
     yield Variation(
@@ -319,6 +367,7 @@ def _of_events(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
         lambda c: _columns(c, t=c.events.t[0] + _delay(c) * (c.events.t > np.median(c.events.t))),
     )
     yield Variation("unsorted", kept(lambda c: rng.permutation(len(c.events))))
+    yield Variation("one row out of order", _late_row)
     yield Variation("reversed", kept(lambda c: np.arange(len(c.events))[::-1]))
 
 # %% ../../nbs/library/oracle/08_variations.ipynb #b7a09a72
@@ -382,6 +431,12 @@ def _longer(factor: int, rng: np.random.Generator, case: Case) -> Case:
     return replace(new, events=scatter(new.model, last, 6, rng).followed_by(case.events).sorted())
 
 
+def _wider(rng: np.random.Generator, case: Case) -> Case:
+    """The same kernels in a region so large that a grid of cells of their size must be capped or hashed."""
+    new = Units(space=512)(case, kernels=False)
+    return replace(new, events=scatter(new.model, new.window, len(case.events), rng))
+
+
 def _during(first: float, last: float, case: Case) -> Case:
     start, length = case.window.start, case.window.duration
     return replace(case, window=case.window.during(start + first * length, start + last * length))
@@ -432,6 +487,8 @@ def solitary(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
     yield Variation("an end among the events", partial(_during, 0, 33 / 64))
     yield Variation("a very short window", partial(_during, 1 / 2, 1 / 2 + 2**-10))
     yield Variation("a window 65,536 times as long", partial(_longer, 65536, rng), delicate=True)
+    if case.window.region is not None:
+        yield Variation("a region 512 times as wide", partial(_wider, rng), delicate=True)
     yield from _of_edges(case, rng)
     kinds = {part.kind for part in with_inner(*case.model.parts.values())}
     if case.window.region is not None and kinds & {"grid", "triangles", "kernel_density"}:

@@ -204,3 +204,26 @@ def test_a_program_that_knows_newer_kinds_may_not_ignore_a_field(tmp_path):
 
     (fault,) = check(newer, skip=TEMPORAL, save_to=tmp_path).faults
     assert "cutoff is ignored" in str(fault)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"skip": None}, "skip must be a list"),
+        ({"skip": ["loglik"]}, "loglik cannot be skipped by itself"),
+        ({"assume": "plane"}, "assume must be a dictionary"),
+        ({"assume": {"integral": "plan"}}, "Did you mean 'plane'"),
+        ({"extended": "no"}, "extended must be True or False"),
+        ({"save_to": 3}, "save_to must be the path of a folder"),
+        ({"save_to": __file__}, "is a file"),
+        ({"models": __file__}, "test_explanations.py"),
+    ],
+)
+def test_a_bad_option_is_named_before_any_case_is_asked(options, words):
+    with pytest.raises(stpp.InputError, match=words):
+        check(loglik=univariate, **options)
+
+
+def test_a_check_that_skips_everything_says_so():
+    report = check(loglik=univariate, skip=["evaluate"])
+    assert report.status == 2 and "`skip` leaves out evaluate" in str(report)

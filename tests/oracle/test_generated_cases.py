@@ -1,10 +1,8 @@
 """The generated cases reach any model, over its whole domain."""
 
-import functools
-
 import numpy as np
 import pytest
-from fast_code import etas_loglik, multivariate, univariate
+from fast_code import damaged, etas_loglik, multivariate, univariate
 
 import stpp_ref as stpp
 from benchmarks import independent
@@ -13,16 +11,6 @@ from stpp_ref.oracle.families import Family, combinations, common
 from stpp_ref.oracle.protocol import answer
 
 OTHERS = ["fit", "decluster", "simulate", "posterior"]
-
-
-def damaged(function, **changes):
-    """The function, with some arguments replaced by what these functions make of them all."""
-
-    @functools.wraps(function)
-    def wrong(**given):
-        return function(**given | {name: change(**given) for name, change in changes.items()})
-
-    return wrong
 
 
 def test_a_multivariate_likelihood_is_checked_with_one_decay_and_with_a_matrix():

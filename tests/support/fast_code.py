@@ -1,6 +1,18 @@
 """Functions written as fast code is, which share nothing with the package, for tests to damage."""
 
+import functools
+
 import numpy as np
+
+
+def damaged(function, **changes):
+    """The function, with some arguments replaced by what these functions make of them all."""
+
+    @functools.wraps(function)
+    def wrong(**given):
+        return function(**given | {name: change(**given) for name, change in changes.items()})
+
+    return wrong
 
 
 def multivariate(t, type, start, end, background_rate, productivity_matrix, time_scale):
@@ -72,8 +84,13 @@ def etas_simulator(bug=None):
             else magnitude[t < start]
         )
         found = [(born, sizes(len(born)))]
-        times, marks = np.r_[t[t < start], born], np.r_[past, found[0][1]]
-        while len(times):
+        used = {
+            "last 100": np.arange(len(past)) >= len(past) - 100,
+            "old history": t[t < start] > start - 2000 * c,
+            "small history": past >= marks_minimum,
+        }.get(bug, slice(None))
+        times, marks = np.r_[t[t < start][used], born], np.r_[past[used], found[0][1]]
+        while len(times) and not (bug == "20 generations" and len(found) > 20):
             last = np.minimum(end - times, 1000 * c if bug == "tail cut" and p < 1.2 else np.inf)
             a, b = (
                 (1 + np.minimum(lag, last) / c) ** (1 - p) for lag in (np.maximum(start - times, 0), last)
@@ -89,7 +106,7 @@ def etas_simulator(bug=None):
             found.append((times, marks))
         times, marks = np.concatenate(found, axis=1)
         order = np.argsort(times)[: 4096 if bug == "full buffer" else None]
-        return times[order], marks[order]
+        return times[order].astype(np.float32 if bug == "single" and start > 1e9 else float), marks[order]
 
     return simulate
 
@@ -114,7 +131,8 @@ def typed_simulator(bug=None):
             row, child = np.divmod(
                 np.repeat(np.arange(len(times) * d), rng.poisson(matrix[kinds]).ravel()), d
             )
-            times = times[row] + rng.exponential(scale[kinds[row], child])
+            waits = -np.log1p(-rng.uniform(0, 0.99 if bug == "last 1%" else 1, len(row)))
+            times = times[row] + waits * scale[kinds[row], child]
             kinds = (np.minimum(child, 1) if bug == "two types" else child)[times <= end]
             times = times[times <= end]
         times, kinds = np.concatenate(found, axis=1)

@@ -124,6 +124,7 @@ def _spaces(n: int) -> dict[str, Record]:
 def _productivities(d: int, n: int, k: float, spatial: bool) -> dict[str, Record]:
     grows = {"base": 0.2 * k, "alpha": 1.2, "reference": 3.0}
     links = [[i, i + 1] for i in range(d - 1)] + [[2, 0], [1, 0]] * (d > 4)  # a loop, and a link given twice
+    links += [[6, 3]] * (d > 6)  # two shortest paths between one pair
     found = {
         "constant": {"mean": 0.6 * k},
         "exponential": grows,
@@ -306,6 +307,12 @@ class Family(NamedTuple):
             "events": {name: [] if simulated else events[name] for name in names},
             "integral": self.integral,
         }
+
+
+def without_maximum(record: Record) -> Record:
+    """The same case with a law of marks that has no end. It is steeper, so that the children have a finite variance."""
+    law = {"kind": MARKS["kind"], "beta": 3.1, "minimum": MARKS["minimum"]}
+    return record | {"model": record["model"] | {"marks": law}}
 
 
 # %% [markdown]

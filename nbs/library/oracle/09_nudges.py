@@ -65,7 +65,7 @@ def _nudged(path: tuple[str, ...], step: float, case: Case) -> Case:
 
 
 def _one_event(name: str, change: Callable[[Any, int], float], case: Case) -> Case:
-    column, row = np.array(case.events[name]), len(case.events) // 2
+    column, row = np.array(case.events[name]), 5 * len(case.events) // 9
     column[row] = change(column, row)
     return replace(case, events=case.events.with_columns(**{name: column}))
 

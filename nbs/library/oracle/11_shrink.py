@@ -87,6 +87,13 @@ def tidier(case: Case) -> Iterator[tuple[str, Case]]:
     return _made(dict(change for feature, change in changes.items() if feature in has), case)
 
 
+def closer(case: Case) -> Case:
+    """The case with every event drawn in to the last one, to a 64th of its delay and distance."""
+    events, last = case.events, np.argmax(case.events.t)
+    drawn = {n: events[n][last] + (events[n] - events[n][last]) / 64 for n in "txy" if n in events}
+    return replace(case, events=events.with_columns(**drawn))
+
+
 def _plainer(case: Case) -> Iterator[Case]:
     """Versions of the case that each lack one of its features, in the model or elsewhere."""
     model, parts, change = case.model, case.model.parts, partial(partial, _with_parts, case)

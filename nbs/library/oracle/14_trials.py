@@ -141,9 +141,21 @@ def _unused(events: Events, case: Case) -> Events:
     return events.take(slice(None, None, 3)).followed_by(later)
 
 
+def _smaller(events: Events, case: Case) -> Events:
+    return events.with_columns(magnitude=np.full(len(events), least_magnitude(case.model) - 0.25))
+
+
 def _beyond(events: Events, case: Case) -> Events:
     distance = lengths(case.model, case.window)[1]
     return events.with_columns(x=np.full(len(events), case.window.region.bounds[0] - distance / 4))
+
+
+def _old_shocks(case: Case, rng: np.random.Generator) -> Case:
+    """A history of great events a thousand delays old, which a heavy tail has not forgotten."""
+    case = _with_history(case, rng, 12)
+    events, (delay, _) = case.events, lengths(case.model, case.window)
+    sizes = np.full(len(events), least_magnitude(case.model) + 6.5)
+    return replace(case, events=events.with_columns(t=events.t - 1024 * delay, magnitude=sizes))
 
 
 def _great_parent(case: Case, rng: np.random.Generator) -> Case:
@@ -183,12 +195,23 @@ class Trial(NamedTuple):
     undo: Callable[[Case], Case] | None = None
 
 
-def _far_tail(case: Case, role: str, exponent: str) -> Case:
-    """A heavy tail, in a window so large and empty that distant children cannot be taken for background."""
-    case = edited(case, role, **{exponent: 2.2 if exponent == "exponent" else 1.1})
+def _far_tail(case: Case, role: str) -> Case:
+    """A window so large and empty that distant children cannot be taken for background. A power law is made heavy."""
+    heavy = {
+        name: x
+        for name, x in [("p", 1.1), ("q", 1.1), ("exponent", 2.2)]
+        if hasattr(case.model.parts[role], name)
+    }
+    case = edited(case, role, **heavy)
     if role == "time":
-        return tuned(case, 8, 2**18)
-    return ordinary(Units(space=2**11)(case, kernels=False), 8)
+        return tuned(case, 24, 2**19)
+    return ordinary(Units(space=2**11)(case, kernels=False), 24)
+
+
+def _many_generations(case: Case) -> Case:
+    """Families that are nearly critical, and lose few children to the end of the window or to its boundary."""
+    case = edited(case, "time", p=4.0) if hasattr(case.model.time, "p") else case
+    return tuned(Units(space=64)(case, kernels=False), 32, 1024, 0.96)
 
 
 def _parameter_trials(case: Case) -> Iterator[Trial]:
@@ -212,14 +235,8 @@ def _parameter_trials(case: Case) -> Iterator[Trial]:
                     extreme=words in _HEAVY,
                     undo=partial(edited, role=role, **{field: value}),
                 )
-        if tail := {"p", "q", "exponent"} & vars(part).keys():
-            yield Trial(
-                f"the far tail in {role}",
-                partial(_far_tail, case, role, tail.pop()),
-                2000,
-                role,
-                delicate=True,
-            )
+        if role in ("time", "space") and traits(part).edges is None:
+            yield Trial(f"the far tail in {role}", partial(_far_tail, case, role), 4900, role, delicate=True)
         if vars(part).get("cutoff"):
             yield Trial(
                 f"{role}.cutoff × 0.375", partial(changed, role, "cutoff", 0.375 * part.cutoff), 2000, role
@@ -235,6 +252,8 @@ def _parameter_trials(case: Case) -> Iterator[Trial]:
             "magnitudes that start below the reference": {"minimum": least - 3.5, "maximum": least + 1},
             "magnitudes up to 9": {"minimum": least + 3, "maximum": least + 6, "beta": 1.4},
         }
+        if getattr(law, "maximum", None) is None:
+            laws |= {f"no maximum, and a minimum of {least + x:g}": {"minimum": least + x} for x in (-3.5, 3)}
         for name, fields in laws.items():
             model = replace(case.model, marks=replace(law, **fields))  # type: ignore[type-var]
             yield Trial(
@@ -274,6 +293,9 @@ def trials(case: Case, rng: np.random.Generator) -> Iterator[Trial]:
     yield Trial(
         "tied history", partial(past, lambda e, _: e.with_columns(t=e.t[np.arange(len(e)) // 3 * 3])), 1000
     )
+    yield Trial("a long history", lambda: _with_history(short(), rng, 600), 2000)
+    if case.model.marks is not None:
+        yield Trial("history below the least magnitude", partial(past, _smaller), 2500, "marks")
     yield Trial("history and no background", lambda: _silenced(past(), "background", 1), 800, extreme=True)
     yield Trial(
         "no triggering",
@@ -292,16 +314,22 @@ def trials(case: Case, rng: np.random.Generator) -> Iterator[Trial]:
     yield Trial("a window shorter than a delay", lambda: tuned(case, 20, 1 / 4, 0.5))
     yield Trial("small units", lambda: Units(time=2**-16, space=2**-10)(ordinary(case, 25)))
     yield Trial("large units", lambda: Units(time=2**17, space=2**10)(ordinary(case, 25)))
+    epoch = Units(time=32, space=128, dt=1.7e9, dx=5e5, dy=4.1e6)
+    yield Trial("seconds since 1970", lambda: epoch(ordinary(case, 25)), delicate=True)
     if case.window.region is not None:
         yield Trial("history outside", partial(past, _beyond), 1000)
         for name in ("a hole", "islands", "a smaller rectangle"):
             yield Trial(name, partial(lambda name: ordinary(in_region(case, REGIONS[name]), 25), name))
     if case.model.parts["productivity"].kind != "recursive":
         yield Trial("thousands of events", lambda: tuned(case, 2600, 1024), 11_000, large=True)
+        events = 80_000 if case.window.region is None else 20_000
+        yield Trial("many generations", partial(_many_generations, case), events, large=True)
     if hasattr(case.model.productivity, "reference") and case.model.marks is not None:
         yield Trial(
             "a great parent", lambda: _great_parent(tuned(case, 4, 8, 0.3), rng), 4000, "productivity", True
         )
+        if hasattr(case.model.time, "p"):
+            yield Trial("great parents long ago", lambda: _old_shocks(tuned(case, 4, 64), rng), 500, "time")
 
 
 def stationary_trials(case: Case) -> Iterator[Trial]:

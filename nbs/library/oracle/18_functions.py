@@ -33,6 +33,7 @@ import numpy as np
 from stpp_ref.cases import KINDS, plain
 from stpp_ref.checks import InputError, one_of
 from stpp_ref.equality import same
+from stpp_ref.likelihood.compensator import INTEGRALS
 from stpp_ref.oracle.compare import FIELDS, Breakdown, Reply
 from stpp_ref.oracle.suite import is_box
 from stpp_ref.window import Window
@@ -54,6 +55,9 @@ _INPUTS = [
         for name in ("kind", *(field.name for field in dataclasses.fields(part)))
     ),
 ]
+_WORDS = {f"{role}_kind": [part.kind for part in parts] for role, parts in KINDS.items()} | {
+    "integral": [*INTEGRALS]
+}
 
 
 @functools.lru_cache(maxsize=64)
@@ -126,7 +130,11 @@ class Functions:
 
     def __init__(self, functions: Mapping[str, Callable[..., Any]], assume: Mapping[str, Any]) -> None:
         self.functions = {one_of("function", name, ANSWERS): function for name, function in functions.items()}
+        if not isinstance(assume, Mapping):
+            raise InputError(f'assume must be a dictionary, such as {{"integral": "plane"}}, not {assume!r}')
         self.assume = {one_of("input to assume", name, _INPUTS): value for name, value in assume.items()}
+        for name in self.assume.keys() & _WORDS.keys():
+            one_of(name, self.assume[name], _WORDS[name])
         for name, function in functions.items():
             if not callable(function):
                 raise InputError(f"{name} must be a function, not {function!r}")

@@ -27,13 +27,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from stpp_ref.cases import Case, plain
 from stpp_ref.oracle.compare import Breakdown, Expected, Mismatch, Reply
 from stpp_ref.oracle.ledger import Ledger, Outcome, Request, request_for
 from stpp_ref.oracle.mistakes import explanations, wrong_replies
 from stpp_ref.oracle.report import Fault
-from stpp_ref.oracle.shrink import shrink, tidier
+from stpp_ref.oracle.shrink import closer, shrink, tidier
 from stpp_ref.oracle.suite import features
+from stpp_ref.oracle.units import lengths
 
 # %%
 #| export
@@ -103,6 +106,11 @@ class Explainer:
         if len(expected.case.events) > _MOST_TO_NAME:
             return [], []
         names, right = explanations(expected, answer, field), []
+        if len(expected.case.events) <= 20 and (cut := [name for name in names if "truncated" in name]):
+            near = closer(expected.case)  # a pair that is lost however close it is does not lie in a tail
+            names = [
+                name for name in names if name not in cut or not self._mismatch(near, self._ask(near), field)
+            ]
         for words, other in tidier(expected.case):
             result, truth = self._ask(other), self.expect(other, True)
             if (
@@ -159,6 +167,13 @@ class Explainer:
         return fault
 
 
+def _closeness(case: Case) -> str:
+    events, lag = case.events, np.ptp(case.events.t)
+    if 0 < lag < lengths(case.model, case.window)[0] / 1e4:
+        return f"only {lag:.1e} apart in time, which is not a tie"
+    return "at the same place" if "x" in events and not np.ptp(events.x) and not np.ptp(events.y) else ""
+
+
 def _hint(case: Case, error: float, finished: bool, named: bool, right: list[str]) -> str:
     if named:
         return ""
@@ -166,6 +181,8 @@ def _hint(case: Case, error: float, finished: bool, named: bool, right: list[str
         return f" It is right if {', or if '.join(right)}."
     if len(case.events) > 20:
         return f" No case of fewer than {len(case.events):,} events was seen to fail, so look for a truncated history, a block or a limit on size."
+    if len(case.events) == 2 and (cause := _closeness(case)):
+        return f" The two events are {cause}."
     if error < 1e-4:
         return f" The relative error is only {error:.0e}: single precision, cancellation, or a coarse quadrature?"
     return "" if finished else " There was no time to shrink the case fully."

@@ -31,7 +31,7 @@ from stpp_ref.oracle.families import Family
 from stpp_ref.oracle.ledger import Ledger, Outcome, Request, request_for
 from stpp_ref.oracle.simulators import SUSPECT, Scenario, catalogue_from, judge_simulations, scenarios
 from stpp_ref.oracle.survey import Specimen, Survey, leaders
-from stpp_ref.oracle.trials import Trial, ordinary, scenario_of, stationary_trials, trials
+from stpp_ref.oracle.trials import Trial, ordinary, scenario_of, stationary_trials, trials, with_law
 from stpp_ref.runtime import progress
 
 # %% [markdown]
@@ -92,6 +92,8 @@ class Simulations:
 
     def _trials(self, specimen: Specimen) -> Iterator[Trial]:
         case = self._typical(specimen)
+        if (law := with_law(case.model).marks) != case.model.marks and specimen.family is None:
+            self.ledger.note(f"{specimen.name} has no law of marks, so it is simulated with {law!r}.")
         if self.method == "stationary":
             yield from stationary_trials(case)
             return

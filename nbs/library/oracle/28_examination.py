@@ -27,7 +27,7 @@ from stpp_ref.cases import Case
 from stpp_ref.oracle.compare import FIELDS, Breakdown
 from stpp_ref.oracle.estimates import DECLUSTERING
 from stpp_ref.oracle.evaluations import Evaluations
-from stpp_ref.oracle.families import Family, combinations, common
+from stpp_ref.oracle.families import Family, combinations, common, without_maximum
 from stpp_ref.oracle.fits import Fits
 from stpp_ref.oracle.functions import Functions
 from stpp_ref.oracle.ledger import Ledger, Request, request_for
@@ -129,7 +129,9 @@ class Examination(Ledger):
             ] += 1
         if not self.report.answered.total() and not self.report.faults:
             self.note(
-                "It declined every request, over all the combinations of kinds. If it takes only certain values, give "
+                f"`skip` leaves out {', '.join(self.skip)}, and nothing else was answered."
+                if self.skip
+                else "It declined every request, over all the combinations of kinds. If it takes only certain values, give "
                 "a model that it does take, as `models=` or `--model`."
             )
 
@@ -140,9 +142,11 @@ class Examination(Ledger):
                 for probe, options in posterior_probes(self.seed)
             ]
         records = [(each.name, each.case.to_dict()) for each in self.given] or [
-            (family.name, pinned(self.subject, family.record(task)))
+            (family.name, pinned(self.subject, record))
             for family in dict.fromkeys([*common(), *named_by_arguments(self.subject, task), *combinations()])
             if task != "decluster" or (family.space and family.background == "constant")
+            for usual in [family.record(task)]
+            for record in ([usual, without_maximum(usual)] if "marks" in usual["model"] else [usual])
         ]
         options: dict[str, dict[str, Any]] = {
             "simulate": {"method": "cluster", "seed": 1},

@@ -21,7 +21,7 @@
 import json
 import os
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,7 @@ from stpp_ref.oracle.survey import Specimen
 from stpp_ref.reading.files import MAX_EVENTS
 from stpp_ref.saving import load
 from stpp_ref.checks import InputError, number, one_of, whole_number
-from stpp_ref.oracle.compare import Breakdown, Reply
+from stpp_ref.oracle.compare import FIELDS, Breakdown, Reply
 from stpp_ref.oracle.examination import Examination
 from stpp_ref.oracle.functions import Functions, inputs_taken
 from stpp_ref.oracle.program import Program
@@ -75,7 +75,7 @@ def check(
     vary: each is a model, a case, or the path of a saved one. `size` adds a catalogue of that many events.
 
     `precision` is "double" or "single", and `tolerance` overrides its relative tolerance. `skip` names features or
-    tasks to leave out. `extended` adds opening cases for further kinds. Failing cases are saved in `save_to`, or in a
+    tasks to leave out. `extended` gives more cases to a program with many kinds. Failing cases are saved in `save_to`, or in a
     new temporary folder.
 
     >>> import numpy as np
@@ -93,14 +93,9 @@ def check(
         )
     double = one_of("precision", precision, ["double", "single"]) == "double"
     tolerance = (1e-8 if double else 1e-4) if tolerance is None else number("tolerance", tolerance, 0, 1)
-    skip = [
-        one_of(
-            "feature or task",
-            name,
-            [*FEATURES, "extreme", "evaluate", "fit", "decluster", "simulate", "posterior"],
-        )
-        for name in ([skip] if isinstance(skip, str) else skip)
-    ]
+    skip, folder = _skipped(skip), _folder(save_to)
+    if isinstance(extended, str):
+        raise InputError(f"extended must be True or False, not {extended!r}")
     seed, timeout = whole_number("seed", seed), number("timeout", timeout, low=0, high=1e6)
     listed = models if isinstance(models, list | tuple) else [models]
     given = [_specimen(each, f"your model {row + 1}", seed) for row, each in enumerate(listed)]
@@ -115,7 +110,6 @@ def check(
     else:
         raise InputError("the command is empty")
     try:
-        folder = None if save_to is None else Path(save_to)
         return Examination(
             subject, tolerance, double, skip, extended, seed, folder, timeout, given, size
         ).run()
@@ -123,9 +117,33 @@ def check(
         subject.close()
 
 
+def _skipped(skip: Any) -> list[str]:
+    if not isinstance(skip, Iterable):
+        raise InputError(f"skip must be a list of features or tasks, not {skip!r}")
+    names = [skip] if isinstance(skip, str) else list(skip)
+    for name in (name for name in names if name in FIELDS):
+        raise InputError(f"{name} cannot be skipped by itself. Do not supply it, or skip all of 'evaluate'")
+    known = [*FEATURES, "extreme", "evaluate", "fit", "decluster", "simulate", "posterior"]
+    return [one_of("feature or task", name, known) for name in names]
+
+
+def _folder(save_to: Any) -> Path | None:
+    if save_to is None:
+        return None
+    if not isinstance(save_to, str | os.PathLike):
+        raise InputError(f"save_to must be the path of a folder, not {save_to!r}")
+    folder = Path(save_to)
+    for file in (each for each in (folder, *folder.parents) if each.is_file()):
+        raise InputError(f"failing cases cannot be saved in {folder}, because {file} is a file")
+    return folder
+
+
 def _specimen(given: Any, name: str, seed: int) -> Specimen:
     if isinstance(given, str | os.PathLike):
-        given, name = load(given), Path(given).name
+        try:
+            given, name = load(given), Path(given).name
+        except InputError as error:
+            raise InputError(str(error) if str(given) in str(error) else f"{given}: {error}") from error
     if isinstance(given, Mapping):
         given = Case.from_dict(given) if "window" in given else model_from_dict(given.get("model", given))
     if isinstance(given, Fit):
