@@ -444,11 +444,11 @@ plt.show()
 # of minutes or more, and the recursion some seconds. On small catalogues the package may win, since each
 # event costs us some 200 exponentials. **[1]**
 #
-# The oracle's largest case has a few thousand events, and it tries few values of $c$ and $p$. So a pass says
-# nothing of a very long span, where slow rates matter and rounding has time to build up, nor of $p$ far above
-# 3, where the step and the upper limit are too coarse. **[1]** Test a large $p$ against the package on a
-# small catalogue. Test a long span on evenly spaced events, where the sum over pairs is a cumulative sum of
-# $h$. **[1]**
+# The oracle's largest case has a few thousand events, and here it tries no $p$ above 3. So a pass says nothing
+# of a very long catalogue, where rounding has time to build up, nor of a larger $p$, where the step and the
+# upper limit are too coarse. **[1]** Test a large $p$ against the package on a small catalogue. Test a long
+# catalogue with the oracle's `size`, or on evenly spaced events, where the sum over pairs is a cumulative sum
+# of $h$. **[1]**
 #
 # Magnitudes do no harm: an event adds $k_j$ to each $A_l$ in place of 1. A space kernel does. Each parent's
 # weight then depends on where the child is, so no short list of numbers can stand for the past. **[1]**

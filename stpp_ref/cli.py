@@ -183,7 +183,9 @@ def _parser() -> argparse.ArgumentParser:
     vectors.add_argument("--only", default="", metavar="TEXT", help="only the cases whose names contain this")
     for each in (checker, vectors):
         each.add_argument("--seed", type=int, default=0, help="the seed of the cases; default: 0")
-        each.add_argument("--extended", action="store_true", help="add fixed cases for further kinds of part")
+        each.add_argument(
+            "--extended", action="store_true", help="add cases, for a program with many kinds of part"
+        )
     return parser
 
 

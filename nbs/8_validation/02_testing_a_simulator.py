@@ -395,6 +395,6 @@ assert z > threshold
 #
 # The review does not discuss testing, but equation (1) is also the basis of the residuals in its §3.6, which
 # check a fitted model against real events. See Baddeley and colleagues (2005) and Zhuang (2006). [The
-# library's notebook](../library/oracle/13_simulators.py) has the other weights, and the models on which it
-# tries them. This is the last lesson. Next, if you want to know how the fast and general versions work: [the
-# map of the library](../library/00_map.py).
+# library's notebooks](../library/oracle/12_residuals.py) have the other weights, and [the cases on which it
+# tries them](../library/oracle/14_trials.py). This is the last lesson. Next, if you want to know how the fast
+# and general versions work: [the map of the library](../library/00_map.py).

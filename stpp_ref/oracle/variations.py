@@ -81,7 +81,8 @@ def _ends(part: Any, field: str, may_vanish: bool) -> Iterator[tuple[str, Any, b
         yield from at([0.0] * may_vanish)
     elif field in _EXPONENTS:
         yield from at(x for x in (0.3, 0.5, 1.0, 1.1, 1.5, 2.0, 2.5, 3.0) if x > low)
-        near = (0.01, 1 - 1e-4, 1 - 1e-9, 1 + 1e-12, 1 + 1e-6, 1.001, 2 - 1e-9, 2 + 1e-5, 8.0)
+        near = (0.01, 1 - 1e-4, 1 - 1e-9, 1 + 1e-12, 1 + 1e-6, 1.001, 2 - 1e-9, 2 + 1e-5)
+        near += (8.0,) * (part.kind != "omori")  # the course's capstone lets students assume p ≤ 3 there
         yield from at((x for x in near if x > low), True)
     elif field == "spread":
         yield from at([0.1, 1.0, 3.0])
