@@ -79,7 +79,7 @@ class Ledger:
     folder: Path | None
     timeout: float = 30.0
 
-    def open(self) -> None:
+    def begin(self) -> None:
         """Start with nothing asked."""
         self.report, self.afresh, self.breakdowns = Report(), Afresh(self.subject, self.timeout), 0
         self.log: list[Request] = []  # every request that was not declined

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import stpp_ref as stpp
-from stpp_ref.oracle import simulators
+from stpp_ref.oracle import residuals, simulators
 from stpp_ref.oracle.compare import Expected
 from stpp_ref.textbook import martingales, validation
 
@@ -25,14 +25,15 @@ def test_shrinking_leaves_just_what_the_fault_needs(needed):
 
 
 def test_the_scores_are_the_oracles():
-    theirs = simulators.parameter_residuals(simulators.Run(MODEL, EVENTS, WINDOW))
-    in_logs = np.array(list(theirs.values())) * np.array([1, 0.6, 1.5])[:, None] ** [1, 2]
+    theirs = residuals.parameter_residuals(residuals.Lineage(residuals.Runs(MODEL, [EVENTS], WINDOW)))
+    in_logs = np.array(list(theirs.values()))
     assert martingales.score_residuals(EVENTS.t, 60, *THETA) == pytest.approx(in_logs, abs=1e-3)
 
 
 def test_the_offspring_residual_is_the_oracles():
     """The oracle divides each parent's weight by 1 + its mean in the window, which is 1 + m far from the end."""
-    (theirs,) = simulators.offspring_residual(simulators.Run(MODEL, EVENTS, stpp.Window(0, 120))).values()
+    lineage = residuals.Lineage(residuals.Runs(MODEL, [EVENTS], stpp.Window(0, 120)))
+    (theirs,) = residuals.offspring_residual(lineage).values()
     ours = martingales.offspring_residual(EVENTS.t, 120, *THETA)
     assert ours / [1.6, 1.6**2] == pytest.approx(theirs, abs=1e-3)
 

@@ -50,7 +50,7 @@ class Examination(Ledger):
     size: int | None = None
 
     def run(self) -> Report:
-        self.open()
+        self.begin()
         try:
             with quietly():
                 self._tasks()
