@@ -28,6 +28,7 @@ from stpp_ref.model.parts import (
     parameters_of,
     recursion,
     time_to_any_child,
+    unit_parts,
     with_lag,
 )
 from ..window import Window
@@ -71,10 +72,10 @@ class Compensator:
             (shortest, longest, *self.space_mass(model.space, gradient, lag))
             for shortest, longest, lag in lag_steps(model.space)
         ]
-        for seen, k, call in broods(
-            model, parents
-        ):  # one brood, unless the delay depends on the child's type
-            dk = gradient_of(model.productivity, *call) if gradient else {}
+        units = unit_parts(model.productivity) if gradient else {}
+        # There is one brood, unless the delay depends on the child's type.
+        for seen, k, call in broods(model, parents):
+            dk = gradient_of(model.productivity, *call, units=units) if gradient else {}
             for shortest, longest, P, dP in steps:
                 H, dH = self.time_mass(model.time, gradient, shortest, longest, seen)
                 value += float(np.sum(k * H * P))

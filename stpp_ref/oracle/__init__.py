@@ -21,7 +21,7 @@ from ..model.hawkes import Hawkes
 from .afresh import RETRYING
 from .catalogues import case_for
 from .survey import Specimen
-from ..reading.files import MAX_EVENTS
+from ..reading.files import MAX_EVENTS, parse_json, read_bytes
 from ..saving import load
 from ..checks import InputError, number, one_of, whole_number
 from .compare import FIELDS, Breakdown, Reply
@@ -128,7 +128,9 @@ def _folder(save_to: Any) -> Path | None:
 def _specimen(given: Any, name: str, seed: int) -> Specimen:
     if isinstance(given, str | os.PathLike):
         try:
-            given, name = load(given), Path(given).name
+            record, name = parse_json(read_bytes(given), "the file"), Path(given).name
+            bare = isinstance(record, Mapping) and "time" in record
+            given = model_from_dict(record) if bare else load(given)
         except InputError as error:
             raise InputError(str(error) if str(given) in str(error) else f"{given}: {error}") from error
     if isinstance(given, Mapping):

@@ -60,11 +60,12 @@ def _window(case: Case, **fields: Any) -> Case:
 
 
 def nudges(case: Case) -> Iterator[Variation]:
-    """A small change to each value of the model, the events and the window, and no change at all."""
+    """A change to each value of the model, the events and the window, and no change at all."""
     window, codes = case.window, np.unique(type_codes(case.model, case.window))
     yield Variation("the same again", lambda same: same)
     for path in _paths(model_to_dict(case.model)):
-        yield Variation(f"only {'.'.join(path)} changed", partial(_nudged, path, 1 / 16), role=path[0])
+        step = 7 if path[-1] in ("cutoff", "length") else 1 / 16  # a limit must pass some pair to be felt
+        yield Variation(f"only {'.'.join(path)} changed", partial(_nudged, path, step), role=path[0])
         if ".".join(path) in case.model.parameters:  # for a key that is rounded, or compared with a tolerance
             name = f"only {'.'.join(path)} changed, by a millionth"
             yield Variation(name, partial(_nudged, path, 2**-20), delicate=True, role=path[0])

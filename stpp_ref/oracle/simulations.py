@@ -28,6 +28,10 @@ from ..runtime import progress
 _RELATIVES = {
     "three types": {"types": 3}, "five types": {"types": 5}, "one type": {"types": 1}, "longer lists": {"length": 4},
 }  # fmt: skip
+_COSTLY = (
+    "many generations",
+    "a long history of faint parents",
+)  # once with space or types, and once without
 
 
 class Simulations:
@@ -95,6 +99,11 @@ class Simulations:
         for row, trial in enumerate(self._trials(specimen)):
             about = [part for part in specimen.parts if part.startswith(f"{trial.role} ") and "+" not in part]
             keys = {(trial.name, each) for each in ["", *about, *(specimen.aspects if row < 3 else ())]}
+            if trial.name in _COSTLY and not self.ledger.extended:
+                sort = (trial.name, (specimen.case.model.space is None, "type" in specimen.case.events))
+                if sort in self._done or not in_full:
+                    continue
+                keys.add(sort)
             if in_full or not keys <= self._done or (not trial.role and (row + number) % 12 == 0):
                 self._done |= keys
                 yield trial

@@ -277,7 +277,7 @@ class Survey:
             family, result = min(found, key=lambda each: len(each[0].departures))
             what = f"fails ({str(result).splitlines()[-1][:120]})" if broke else "answers as for another kind"
             ledger.note(
-                f"Not checked in {self.task}: {len(found)} kind(s) of model that it should decline. "
+                f"Not checked in {self.task}: {len(found)} kind(s) of model that it seems not to support. "
                 f"With {family.name}, for one, it {what}."
             )
 

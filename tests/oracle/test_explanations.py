@@ -1,11 +1,12 @@
 """What the report says of a fault is true, and nothing that was handed over goes untried in silence."""
 
+import json
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from fast_code import univariate
+from fast_code import damaged, univariate
 
 import stpp_ref as stpp
 from benchmarks import independent
@@ -227,3 +228,27 @@ def test_a_bad_option_is_named_before_any_case_is_asked(options, words):
 def test_a_check_that_skips_everything_says_so():
     report = check(loglik=univariate, skip=["evaluate"])
     assert report.status == 2 and "`skip` leaves out evaluate" in str(report)
+
+
+def test_derivatives_that_were_never_given_are_listed():
+    def gradient(t, start, end, background_rate, productivity_mean, time_scale):
+        if len(t):
+            raise NotImplementedError
+        return {"background_rate": start - end}
+
+    report = check(gradient=gradient, skip=QUICK)
+    assert report and "the gradient in productivity.mean, time.scale, which it never gave" in str(report)
+
+
+def test_a_fault_that_needs_an_extreme_case_says_how_to_leave_it_out(tmp_path):
+    floored = damaged(univariate, background_rate=lambda background_rate, **_: max(background_rate, 1e-25))
+    assert "skip `extreme`" in str(check(loglik=floored, skip=["large"], save_to=tmp_path))
+    assert check(loglik=floored, skip=QUICK)
+
+
+def test_a_file_may_hold_a_bare_model(tmp_path):
+    model = stpp.Case(stpp.Hawkes(time=stpp.Exponential(1.5)), stpp.Events([]), stpp.Window(0, 1)).to_dict()[
+        "model"
+    ]
+    (tmp_path / "model.json").write_text(json.dumps(model), encoding="utf-8")
+    assert check(loglik=univariate, models=tmp_path / "model.json", skip=QUICK)

@@ -91,6 +91,20 @@ def test_places_rounded_only_in_large_catalogues_far_from_the_origin_are_caught(
     assert "seconds since 1970" in report.faults[0].found_in
 
 
+def test_neighbours_that_are_cached_without_their_cutoff_are_caught(tmp_path):
+    first = {}
+
+    def caching(request):
+        space = request["case"]["model"]["space"]
+        known = first.setdefault(str(request["case"]["events"]), space["cutoff"])
+        space["cutoff"] = min(known, space["cutoff"])
+        return independent.answer(request)
+
+    case = stpp.Case.from_dict(Family(space="power_law+cutoff").record())
+    skip = ["fit", "decluster", "simulate", "posterior", "large", "polygon"]
+    assert "differs only in space.cutoff" in str(check(caching, models=case, skip=skip, save_to=tmp_path))
+
+
 def test_a_pair_taken_for_a_tie_is_not_called_a_truncated_tail(tmp_path):
     def snapped(t, **_):
         t = np.sort(t)

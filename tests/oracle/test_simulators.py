@@ -26,6 +26,7 @@ def test_a_right_simulator_passes(simulator):
         (etas_simulator, "full buffer", "thousands of events"),
         (etas_simulator, "Poisson cap", "a great parent"),
         (etas_simulator, "last 100", "a long history"),
+        (etas_simulator, "faint parents", "faint parents"),
         (etas_simulator, "old history", "great parents long ago"),
         (etas_simulator, "small history", "history below the least magnitude"),
         (etas_simulator, "20 generations", "standard errors"),

@@ -96,6 +96,7 @@ def etas_simulator(bug=None):
                 (1 + np.minimum(lag, last) / c) ** (1 - p) for lag in (np.maximum(start - times, 0), last)
             )
             mean = productivity_base * np.exp(productivity_alpha * (marks - productivity_reference)) * (a - b)
+            mean *= bug != "faint parents" or mean > 0.005
             row = np.repeat(
                 np.arange(len(times)), rng.poisson(np.minimum(mean, 700 if bug == "Poisson cap" else np.inf))
             )

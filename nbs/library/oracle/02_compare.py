@@ -140,7 +140,10 @@ class Expected:
     def _field(self, field: str, got: Any, want: Any) -> Mismatch | None:
         if field == "gradient":
             if not isinstance(got, Mapping) or not got or not got.keys() <= want.keys():
-                return Mismatch(field, f"gradient must be an object whose names are among {', '.join(want)}")
+                return Mismatch(
+                    field,
+                    f"gradient must be a dictionary, or JSON object, whose names are among {', '.join(want)}",
+                )
             found = [self._number(field, f"gradient in {n}", got[n], want[n], self.sizes[n]) for n in got]
             return max(filter(None, found), key=lambda mismatch: mismatch.error, default=None)
         if field in ("loglik", "compensator"):

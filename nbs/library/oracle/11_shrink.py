@@ -80,7 +80,7 @@ def tidier(case: Case) -> Iterator[tuple[str, Case]]:
     has, window = features(case), case.window
     changes: dict[str, tuple[str, Callable[[], Case]]] = {
         "polygon": ("the region is a rectangle", lambda: replace(case, window=replace(window, region=window.region.envelope))),
-        "late-start": ("the window starts at 0", lambda: Units(dt=-window.start)(case)),
+        "late-start": ("all times are shifted so that the window starts at 0", lambda: Units(dt=-window.start)(case)),
         "unsorted": ("the rows are sorted by time", lambda: replace(case, events=case.events.sorted())),
         "ties": ("no two times are equal", lambda: _untied(case)),
     }  # fmt: skip

@@ -258,12 +258,13 @@ def judge_simulations(
             return None
         scores = second
     values = scenario.case.model.parameters | {"marks.beta": 1.0}
-    # A parameter makes the better explanation, so it wins a close contest.
-    name = max(scores, key=lambda name: np.nan_to_num(abs(scores[name][0])) * (1 if name in values else 0.85))
+    # A parameter that is a little out makes the best explanation, and one that is far out the worst.
+    worth = {name: 1 if abs(step) < 0.3 else 0.5 for name, (_, step) in scores.items() if name in values}
+    name = max(scores, key=lambda name: np.nan_to_num(abs(scores[name][0])) * worth.get(name, 0.85))
     if max(np.nan_to_num(abs(z)) for z, _ in scores.values()) <= threshold:
         return None
     z, step = scores[name]
-    text = f"{name} is too {'high' if z > 0 else 'low'}" + (
+    text = f"{'the score of ' * (name in values)}{name} is too {'high' if z > 0 else 'low'}" + (
         f", by {abs(z):.1f} standard errors" * math.isfinite(z)
     )
     if name in values and abs(step) < 0.3:

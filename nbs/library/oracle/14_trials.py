@@ -150,6 +150,15 @@ def _beyond(events: Events, case: Case) -> Events:
     return events.with_columns(x=np.full(len(events), case.window.region.bounds[0] - distance / 4))
 
 
+def _faint_parents(case: Case, rng: np.random.Generator) -> Case:
+    """A history of 1,500 events. Each expects a few thousandths of a child, and together they rival the background."""
+    case = _with_history(case, rng, 1500)
+    sizes = (
+        {"magnitude": np.full(1500, least_magnitude(case.model) + 0.5)} if "magnitude" in case.events else {}
+    )
+    return replace(case, events=case.events.with_columns(**sizes))
+
+
 def _old_shocks(case: Case, rng: np.random.Generator) -> Case:
     """A history of great events a thousand delays old, which a heavy tail has not forgotten."""
     case = _with_history(case, rng, 12)
@@ -293,7 +302,7 @@ def trials(case: Case, rng: np.random.Generator) -> Iterator[Trial]:
     yield Trial(
         "tied history", partial(past, lambda e, _: e.with_columns(t=e.t[np.arange(len(e)) // 3 * 3])), 1000
     )
-    yield Trial("a long history", lambda: _with_history(short(), rng, 600), 2000)
+    yield Trial("a long history of faint parents", lambda: _faint_parents(short(0.008), rng), 500)
     if case.model.marks is not None:
         yield Trial("history below the least magnitude", partial(past, _smaller), 2500, "marks")
     yield Trial("history and no background", lambda: _silenced(past(), "background", 1), 800, extreme=True)

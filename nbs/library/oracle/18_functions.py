@@ -132,7 +132,9 @@ class Functions:
         self.functions = {one_of("function", name, ANSWERS): function for name, function in functions.items()}
         if not isinstance(assume, Mapping):
             raise InputError(f'assume must be a dictionary, such as {{"integral": "plane"}}, not {assume!r}')
-        self.assume = {one_of("input to assume", name, _INPUTS): value for name, value in assume.items()}
+        self.assume = {
+            one_of("input to assume", name, dict.fromkeys(_INPUTS)): value for name, value in assume.items()
+        }
         for name in self.assume.keys() & _WORDS.keys():
             one_of(name, self.assume[name], _WORDS[name])
         for name, function in functions.items():

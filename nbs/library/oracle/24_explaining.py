@@ -24,6 +24,7 @@
 
 # %% tags=["imports"]
 #| export
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -91,7 +92,8 @@ class Explainer:
         if same := next((fault for fault in ledger.report.faults if set(fault.mistakes) & set(names)), None):
             ledger.needs.append((same, "wrong", features(case)))
             return same
-        hint = _hint(case, mismatch.error, finished, bool(names), right) if retry.alone else ""
+        unshrunk = self._mismatch(first, reply, field) or mismatch
+        hint = _hint(case, mismatch, unshrunk, finished, bool(names), right) if retry.alone else ""
         fault = ledger.record(
             "wrong", field, f"{mismatch.text}.{hint}{retry.text}", name, case, request,
             mistakes=names[:2], expected=plain(expected.reply), before=retry.before,
@@ -132,6 +134,9 @@ class Explainer:
             names = [name for name in explanations(larger, reply, field) if name in names] or symptom or names
             for other_field in (each.field for each in larger.mismatches(reply) if each.field != field):
                 names = [name for name in explanations(larger, reply, other_field) if name in names] or names
+        if any("triggered part" in name for name in names) and len(first.events) <= _MOST_TO_NAME:
+            held = explanations(larger, reply, field) if (larger := self.expect(first, True)) else names
+            names = [name for name in names if name in held or "triggered part" not in name]
         return names, right
 
     def broken(self, name: str, first: Case, breakdown: Breakdown) -> Fault:
@@ -174,15 +179,19 @@ def _closeness(case: Case) -> str:
     return "at the same place" if "x" in events and not np.ptp(events.x) and not np.ptp(events.y) else ""
 
 
-def _hint(case: Case, error: float, finished: bool, named: bool, right: list[str]) -> str:
+def _hint(
+    case: Case, mismatch: Mismatch, unshrunk: Mismatch, finished: bool, named: bool, right: list[str]
+) -> str:
     if named:
         return ""
     if right:
         return f" It is right if {', or if '.join(right)}."
+    if re.search(r" is (NaN|-?inf),", mismatch.text):
+        return " Look for an overflow, or for 0 / 0."
     if len(case.events) > 20:
         return f" No case of fewer than {len(case.events):,} events was seen to fail, so look for a truncated history, a block or a limit on size."
     if len(case.events) == 2 and (cause := _closeness(case)):
         return f" The two events are {cause}."
-    if error < 1e-4:
+    if (error := max(mismatch.error, unshrunk.error)) < 1e-4:  # shrinking can make a gross error small
         return f" The relative error is only {error:.0e}: single precision, cancellation, or a coarse quadrature?"
     return "" if finished else " There was no time to shrink the case fully."

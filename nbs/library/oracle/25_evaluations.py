@@ -72,6 +72,8 @@ class Evaluations:
         self.passed: set[str] = set()  # the variations that were answered correctly
         self.failed: set[str] = set()
         self._done: set[tuple[str, object]] = set()
+        self._extreme: set[str] = set()  # the names of the variations that are
+        self._derivatives: dict[str, bool] = {}  # whether each was ever given, by one who gave a gradient
         self._last: Expected | None = None
         self._maps = 0  # the spatial families that have been enlarged
 
@@ -82,6 +84,7 @@ class Evaluations:
         else:
             for probe in probes(self.ledger.seed, self.ledger.extended):
                 if self.extremes or not probe.delicate:
+                    self._extreme.update([probe.name] * probe.delicate)
                     self.attempt(probe.name, probe.case)
             found = Survey(self.ledger, "evaluate", {}, self._surveyed, self._agrees).run()
         leading = leaders(found, at_least=10)
@@ -101,6 +104,8 @@ class Evaluations:
                 bar.update()
         for specimen in leading[:3] if size else ():
             self._at_size(specimen, size or 0)
+        if absent := [name for name, given in self._derivatives.items() if not given]:
+            self.ledger.note(f"Not checked: the gradient in {', '.join(absent)}, which it never gave.")
         return [each.family for each in found if each.family]
 
     def _rng(self, specimen: Specimen, stage: int) -> np.random.Generator:
@@ -140,7 +145,7 @@ class Evaluations:
         return expected is not None and not expected.mismatches(fields)
 
     def _judge(self, name: str, case: Case, result: Outcome) -> bool | None:
-        ledger = self.ledger
+        ledger, faults = self.ledger, len(self.ledger.report.faults)
         if isinstance(result, Breakdown):
             if not result.fatal and not self.expect(case, False):
                 return None
@@ -151,11 +156,16 @@ class Evaluations:
                 return None
             ledger.count(answered, "evaluate", case)
             if not (wrong := expected.mismatches(result)):
+                for full in expected.reply["gradient"] if "gradient" in answered else ():
+                    field = full.partition("[")[0]
+                    self._derivatives[field] = self._derivatives.get(field) or full in result["gradient"]
                 return True
             fault = ledger.known("wrong", case, wrong[0].field) or self.explainer.wrong(
                 name, case, result, wrong[0].field
             )
             fault.failures.update(mismatch.field for mismatch in wrong)
+        if len(ledger.report.faults) > faults and self._extreme & {name, name.rpartition(": ")[2]}:
+            ledger.note(f"{name} is an extreme case. If it is beyond what you claim, skip `extreme`.")
         if len(ledger.report.faults) >= _MOST_FAULTS:
             raise Breakdown(f"{_MOST_FAULTS} faults were found. Mend them, and run it again.")
         return False
@@ -190,6 +200,7 @@ class Evaluations:
             )
             if allowed and (in_full or not keys <= self._done):
                 self._done |= keys
+                self._extreme.update([variation.name] * bool(variation.delicate or variation.extreme))
                 yield variation
 
     def _vary(self, specimen: Specimen, rng: np.random.Generator, in_full: bool, mixtures: int) -> None:

@@ -33,7 +33,7 @@ from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.oracle.afresh import RETRYING
 from stpp_ref.oracle.catalogues import case_for
 from stpp_ref.oracle.survey import Specimen
-from stpp_ref.reading.files import MAX_EVENTS
+from stpp_ref.reading.files import MAX_EVENTS, parse_json, read_bytes
 from stpp_ref.saving import load
 from stpp_ref.checks import InputError, number, one_of, whole_number
 from stpp_ref.oracle.compare import FIELDS, Breakdown, Reply
@@ -141,7 +141,9 @@ def _folder(save_to: Any) -> Path | None:
 def _specimen(given: Any, name: str, seed: int) -> Specimen:
     if isinstance(given, str | os.PathLike):
         try:
-            given, name = load(given), Path(given).name
+            record, name = parse_json(read_bytes(given), "the file"), Path(given).name
+            bare = isinstance(record, Mapping) and "time" in record
+            given = model_from_dict(record) if bare else load(given)
         except InputError as error:
             raise InputError(str(error) if str(given) in str(error) else f"{given}: {error}") from error
     if isinstance(given, Mapping):
