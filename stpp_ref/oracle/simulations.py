@@ -62,7 +62,8 @@ class Simulations:
         with progress(f"Simulating by {self.method}", len(leading), "models") as bar:
             for number, specimen in enumerate(leading):
                 quick = number < 5 and len(leading) <= 12 and specimen.case.model.space is None
-                in_full = not number or (first and (len(leading) <= 6 or quick)) or ledger.extended
+                new = _outline(specimen) not in map(_outline, leading[:number])
+                in_full = not number or (first and new and (len(leading) <= 6 or quick)) or ledger.extended
                 with contextlib.suppress(InputError):
                     for trial in self._chosen(specimen, number, in_full):
                         self._try(specimen, trial, effort)
@@ -174,6 +175,10 @@ class Simulations:
                     self.check, self.check, text, scenario.name, scenario.case, asked[-1], before=retry.before
                 )
             fault.failures[self.check] += 1
+
+
+def _outline(specimen: Specimen) -> tuple[str, ...]:
+    return tuple(part.kind for part in specimen.case.model.parts.values())
 
 
 class _Malformed(Exception):

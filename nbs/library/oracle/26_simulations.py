@@ -35,8 +35,8 @@ from stpp_ref.oracle.trials import Trial, ordinary, scenario_of, stationary_tria
 from stpp_ref.runtime import progress
 
 # %% [markdown]
-# The first few families get every [trial](14_trials.py). The others get the first three, those about a part that
-# no earlier family had, and a share of the rest. Thinning has the same law as the cluster method and is slower,
+# The first few families get every [trial](14_trials.py), unless one differs from an earlier one only in its options.
+# The others get the first three, those about a part that no earlier family had, and a share of the rest. Thinning has the same law as the cluster method and is slower,
 # so it gets fewer events if that has been checked.
 #
 # Before a trial that changes one parameter, we ask for one run without the change. A cache whose key lacks the
@@ -82,7 +82,8 @@ class Simulations:
         with progress(f"Simulating by {self.method}", len(leading), "models") as bar:
             for number, specimen in enumerate(leading):
                 quick = number < 5 and len(leading) <= 12 and specimen.case.model.space is None
-                in_full = not number or (first and (len(leading) <= 6 or quick)) or ledger.extended
+                new = _outline(specimen) not in map(_outline, leading[:number])
+                in_full = not number or (first and new and (len(leading) <= 6 or quick)) or ledger.extended
                 with contextlib.suppress(InputError):
                     for trial in self._chosen(specimen, number, in_full):
                         self._try(specimen, trial, effort)
@@ -194,6 +195,10 @@ class Simulations:
                     self.check, self.check, text, scenario.name, scenario.case, asked[-1], before=retry.before
                 )
             fault.failures[self.check] += 1
+
+
+def _outline(specimen: Specimen) -> tuple[str, ...]:
+    return tuple(part.kind for part in specimen.case.model.parts.values())
 
 
 class _Malformed(Exception):
