@@ -76,6 +76,7 @@ class Evaluations:
                     100 // len(leading) + 2,
                 )
                 bar.update()
+            self._vary_options(found, leading)
             for specimen in [each for each in found if each not in leading][:100]:
                 self._mix(specimen.name, specimen.case, self._rng(specimen, 0))
             for number, specimen in enumerate(leading):
@@ -206,6 +207,24 @@ class Evaluations:
                         relatives.append(other)
         for row in range(mixtures):
             self._mix(name, relatives[-1 - row % len(relatives)], rng)
+
+    def _vary_options(self, found: Sequence[Specimen], leading: Sequence[Specimen]) -> None:
+        """The leaders show each kind and each option, but not each kind with each of its options. A cutoff has its own
+        code in every kernel, so each kernel that the leaders lack gets the variations about it.
+        """
+        shown = {choice for each in leading if each.family for choice in each.family.choices}
+        for specimen in sorted(found, key=lambda each: len(each.name)):
+            for role in ("time", "space") if specimen.family else ():
+                choice = f"{role} {getattr(specimen.family, role)}"
+                if choice not in shown and specimen.case.integral == "exact":
+                    shown.add(choice)
+                    case = _small(specimen, rng := self._rng(specimen, 3))
+                    every = [*solitary(case, rng), *combinable(case, rng)]
+                    about = [
+                        each for each in every if each.role == role or each.name.endswith("on the edges")
+                    ]
+                    for each in self._novel(specimen, about, True):
+                        self._made(f"{specimen.name}: {each.name}", partial(each.change, case))
 
     def _chain(self, specimen: Specimen, case: Case, in_full: bool) -> None:
         for each in self._novel(specimen, nudges(case), in_full) if self.attempt(specimen.name, case) else ():

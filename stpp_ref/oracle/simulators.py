@@ -200,6 +200,8 @@ def judge_simulations(
         if not any(second.get(name, (0.0,))[0] * sign > threshold for name, sign in signs.items()):
             return None
         scores = second
+    if not scores:  # every request was declined
+        return None
     values = scenario.case.model.parameters | {"marks.beta": 1.0}
     # A parameter that is a little out makes the best explanation, and one that is far out the worst.
     worth = {name: 1 if abs(step) < 0.3 else 0.5 for name, (_, step) in scores.items() if name in values}

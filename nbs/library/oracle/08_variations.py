@@ -138,6 +138,7 @@ def _ends(part: Any, field: str, may_vanish: bool) -> Iterator[tuple[str, Any, b
                 yield f"with bin {where} empty", emptied / emptied.sum(axis=-1, keepdims=True), False
     else:
         yield from times(_FIXED.get(field, ()))
+        yield from one_entry("/ 65536", 2**-16, True) if field == "bandwidth" else ()
 
 
 def _set(role: str, field: str, value: Any, rng: np.random.Generator, case: Case) -> Case:
@@ -155,9 +156,10 @@ def _wide(role: str, field: str, value: Any, case: Case) -> Case:
     new = edited(case, role, **{field: value})
     reach = np.array([case.window.duration if role == "time" else diameter(case.window)])
     before, after = (masses_within(each.model, role, reach)[0] for each in (case, new))
-    return replace(
-        new, model=scaled(new.model, "productivity", before / after if after > 1e-7 * before else 1)
-    )
+    fair = (
+        after > 1e-7 * masses_within(new.model, role, 2**20 * reach)[0]
+    )  # or 1 minus a tail loses too many digits
+    return replace(new, model=scaled(new.model, "productivity", before / after if fair else 1))
 
 
 def _spanning(scales: int, case: Case) -> Case:
