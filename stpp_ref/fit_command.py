@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .applications.first_fit import BACKGROUNDS, SPACE_KERNELS, TIME_KERNELS, first_fit
+from .applications.screening import incompleteness
 from .checks import InputError, whole_number
 from .estimation.result import Fit
-from .events import Events
 from .reading.catalogue import Catalogue
 from .saving import check_writable, save, write_whole
 
@@ -126,16 +126,6 @@ def _horizon(text: str, catalogue: Catalogue) -> float:
         )
     return end
 
-
-def _chosen_events(catalogue: Catalogue, least: float | None, notes: list[str]) -> Events:
-    events = catalogue.events
-    if least is not None:
-        events = events.take(events["magnitude"] >= least)
-        notes.append(
-            f"{len(catalogue.events) - len(events)} event(s) below that magnitude, or with none, are left out."
-        )
-    return events
-
 # %% ../nbs/library/18_fit_command.ipynb #f744d59a
 def _forecast(fit: Fit, end: float, arguments: argparse.Namespace, notes: list[str]) -> "Forecast | None":
     from stpp_ref.diagnostics.forecasts import forecast
@@ -202,7 +192,7 @@ def run_fit(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
                 said.add(text)
 
     end = None if arguments.forecast is None else _horizon(arguments.forecast, catalogue)
-    events = _chosen_events(catalogue, arguments.min_magnitude, notes)
+    events = catalogue.events
     if len(events) > 5000:
         notes.append(
             f"{len(events)} events may take several minutes. Half as many take a quarter of the time."
@@ -223,7 +213,10 @@ def run_fit(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
         catalogue,
         scrutiny.control(arguments.controls),
     )
-    findings.cautions = scrutiny.kernel_warnings()
+    findings.cautions = [
+        *incompleteness(events.take(catalogue.window.contains(events))),
+        *scrutiny.kernel_warnings(),
+    ]
     findings.forecast = None if end is None else _forecast(fit, end, arguments, notes)
     say(notes + scrutiny.notes)
     if arguments.json:

@@ -211,6 +211,7 @@ plt.show()
 # | boundary | Use the simpler model that the limit describes. The usual standard errors do not apply. |
 # | flat | Fix the parameters named, or leave out that part. |
 # | supercritical | The fit may describe the window well, but do not extrapolate from it. Suspect a heavy tail or a missing trend. |
+# | endless tail | The time kernel has no finite mass, as with Omori's $p \le 1$. Quote the children within the window, and forecast no further than its length. |
 # | repeated locations | Draw the profile of the spatial scale, and check that the estimate is well above the precision of the places. |
 # | long delays | The triggering is as slow as a trend, and may be standing in for one. Let the background vary, or fix the time kernel. |
 # | ties | Many events share a time, so the times were probably rounded. Spread them with `break_ties`. |

@@ -22,16 +22,18 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
+from functools import partial
 from pathlib import Path
 
 from stpp_ref import __version__
+from stpp_ref.applications.screening import screened
 from stpp_ref.checks import InputError
 from stpp_ref.console import as_typed, is_closed_pipe, politely
 from stpp_ref.fit_command import add_fit_flags, check_fit_flags, run_fit
 from stpp_ref.oracle import check, write_vectors
 from stpp_ref.oracle.protocol import serve
 from stpp_ref.reading.catalogue import Catalogue, write_events
-from stpp_ref.reading.reader import read_catalogue
+from stpp_ref.reading.reader import Screen, keep_all, read_screened
 
 # %% [markdown]
 # Every command that reads a catalogue takes the same flags, which are the options of `read_catalogue`.
@@ -42,7 +44,11 @@ from stpp_ref.reading.reader import read_catalogue
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     """Give a command the argument FILE, and the flags that say how to read it."""
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # or argparse takes -118,35,-117,36 for a flag
-    parser.add_argument("file", metavar="FILE", help="a catalogue: CSV, TSV, FDSN text or an Excel workbook")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="a catalogue: a table of text, a workbook or a seismic format, compressed or not",
+    )
     flag = parser.add_argument_group("reading the file").add_argument
     flag("--region", help="WEST,SOUTH,EAST,NORTH, or GeoJSON or WKT, or a file of either")
     flag("--start", metavar="WHEN", help="a number or a date; default: the first event")
@@ -65,10 +71,10 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     flag("--timezone", metavar="ZONE", help="the zone of dates that state none, such as Europe/Rome")
     flag("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: a point or a comma")
     flag("--encoding", metavar="NAME", help="the encoding of a text file, such as cp1251")
-    flag("--sheet", metavar="NAME", help="the sheet of a workbook")
+    flag("--sheet", metavar="NAME", help="the sheet of a workbook, or the file in a zip archive")
 
 
-def read_from_flags(arguments: argparse.Namespace) -> Catalogue:
+def read_from_flags(arguments: argparse.Namespace, screen: Screen = keep_all) -> Catalogue:
     """Read the catalogue as those flags say, and print its notes to standard error."""
     columns: dict[str, str | int | None] = {}
     for pair in arguments.column:
@@ -84,7 +90,7 @@ def read_from_flags(arguments: argparse.Namespace) -> Catalogue:
         where.setdefault(column, []).append(value)
     names = ("region", "start", "end", "date_order", "timezone", "decimal", "encoding", "sheet")
     options = {name: getattr(arguments, name) for name in names}
-    catalogue = read_catalogue(arguments.file, columns=columns, where=where, quiet=True, **options)
+    catalogue = read_screened(arguments.file, screen, columns=columns, where=where, **options)
     for note in catalogue.notes:
         print(f"Note: {note}", file=sys.stderr)
     return catalogue
@@ -102,7 +108,9 @@ def _events(arguments: argparse.Namespace) -> int:
 
 def _fit(arguments: argparse.Namespace) -> int:
     check_fit_flags(arguments)
-    run_fit(arguments, read_from_flags(arguments))
+    chosen_by = [pair.partition("=")[0] for pair in arguments.where]
+    screen = partial(screened, least=arguments.min_magnitude, chosen_by=chosen_by)
+    run_fit(arguments, read_from_flags(arguments, screen))
     return 0
 
 

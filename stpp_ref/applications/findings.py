@@ -23,8 +23,9 @@ from ..inference.permutation import PermutationTest, gain_of
 from ..model.parts import quantile_of, time_to_any_child
 from ..reading.catalogue import Catalogue
 
-# %% ../../nbs/library/applications/11_findings.ipynb #f288bd1a
+# %% ../../nbs/library/applications/11_findings.ipynb #32fb4a60
 CANNOT_TELL = (
+    "completeness",
     "long delays",
     "wide",
     "moving background",

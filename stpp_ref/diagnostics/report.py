@@ -26,7 +26,7 @@ from .rescaling import time_rescaling
 from .thinned import super_thin, thin
 from .voronoi import voronoi_residuals
 from ..estimation.fitting import METHODS
-from ..estimation.result import Fit
+from ..estimation.result import WITHIN, Fit
 from ..inference.offspring import Offspring, offspring
 from ..inference.permutation import PermutationTest
 from ..inference.summary import Summary
@@ -57,7 +57,8 @@ class Estimates(Summary):
         if (children := self.offspring).estimate is not None:
             ends = "" if None in children else f"{children.low:.4g} to {children.high:.4g}"
             rows.append(("children within the window's length", f"{children.estimate:.4g}", "", ends))
-        return rows + [(name, text.partition(" (")[0], "", "") for name, text in self.fit._rows()[-2:]]
+        last = [(name, text) for name, text in self.fit._rows()[-2:] if name != WITHIN]
+        return rows + [(name, text.partition(" (")[0], "", "") for name, text in last]
 
 
 def described(fit: Fit) -> str:

@@ -19,7 +19,16 @@ from .cautions import long_delays, tied_times
 from .confounding import Anchored, anchored, better_anchor
 from .em import em_map, run_em
 from .mle import LEVEL, Coordinates, Point, Surface, climb, maximise, survey
-from .result import COLLAPSED, FLAT, RUNNING, Fit, announced, marked_scored, supercritical
+from stpp_ref.estimation.result import (
+    COLLAPSED,
+    FLAT,
+    RUNNING,
+    Fit,
+    announced,
+    children_within,
+    marked_scored,
+    supercritical,
+)
 from .starts import neighbour_distances, starting_models
 from ..events import Events
 from ..likelihood.working import Likelihood
@@ -186,9 +195,9 @@ def _best_attempt(best: Attempt | None, others: Iterator[Attempt], count: int) -
 def _rank(attempt: Attempt, bonus: float = 0.0) -> tuple[bool, float]:
     return attempt.outcome != "collapsed", attempt.path[-1] + bonus + 1e-3 * (attempt.outcome == "summit")
 
-# %% ../../nbs/library/estimation/05_fitting.ipynb #a37ab629
+# %% ../../nbs/library/estimation/05_fitting.ipynb #89e89c0a
 def _warnings(
-    attempt: Attempt, free: list[str], ratio: float, repeats: Repeats, restarted: bool
+    attempt: Attempt, free: list[str], ratio: float, within: float | None, repeats: Repeats, restarted: bool
 ) -> Iterator[str]:
     values = attempt.model.parameters
     if attempt.outcome != "summit":
@@ -206,7 +215,7 @@ def _warnings(
     if attempt.level:
         yield f"{FLAT}{', '.join(attempt.level)}. Other values fit as well."
     if not traits(attempt.model.productivity).self_limiting:
-        yield from supercritical(ratio)
+        yield from supercritical(ratio, within)
     if repeats.count:
         interior = attempt.outcome == "summit" and not zeros and not attempt.running
         kept = " The estimate is an interior, local maximum." if interior else ""
@@ -279,6 +288,8 @@ class Fitter:
             raise InputError("the log-likelihood is not finite at any start")
         scored = marked_scored(best.model, events, window)
         ratio, notes = branching_ratio(best.model, scored), []
+        endless = math.isinf(ratio) and not isinstance(events, Several)
+        within = children_within(best.model, events, window) if endless else None
         if can(best.model.productivity, WarnsOfStability):
             notes = best.model.productivity.stability_warnings(best.model, scored)
         if best.outcome == "summit":
@@ -288,7 +299,7 @@ class Fitter:
             notes += best.model.background.doubts(best.model, exact.parents)
         return Fit(
             model=best.model, loglik=value, converged=best.outcome == "summit", branching_ratio=ratio,
-            warnings=(*_warnings(best, free, ratio, repeats, restarted), *notes, *given.notes), path=tuple(best.path),
+            warnings=(*_warnings(best, free, ratio, within, repeats, restarted), *notes, *given.notes), path=tuple(best.path),
             method=method, options={"max_steps": max_steps}, fixed=held, integral=exact.integral,
             events=events, window=window,
         )  # fmt: skip

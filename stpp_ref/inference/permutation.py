@@ -16,10 +16,9 @@ from scipy.special import chdtri
 from ..checks import Array, InputError, Seed, whole_number
 from ..declustering.cross_fitting import CROSS_FITTED, GAIN, cross_rounds
 from ..estimation.fitting import METHODS, Fitter
-from ..estimation.result import Fit, announced, check_fits
+from ..estimation.result import Fit, announced, check_fits, children_within
 from ..events import Events
 from .bootstrap import refit
-from .offspring import children_within
 from .replicates import in_parallel
 from ..model.abilities import MadeOfEvents, can, traits
 from ..model.marks import ConstantProductivity

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['wald_interval', 'Summary']
 
-# %% ../../nbs/library/inference/03_summary.ipynb #3c3e2ec5
+# %% ../../nbs/library/inference/03_summary.ipynb #b6a2e591
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,8 +16,18 @@ from scipy.special import ndtr, ndtri
 
 from ..checks import InputError, number
 from ..estimation.mle import coordinate
-from ..estimation.result import NONPARAMETRIC, Fit, doubts, ratio_at, shown_warnings
+from stpp_ref.estimation.result import (
+    NONPARAMETRIC,
+    WITHIN,
+    Fit,
+    children_within,
+    doubts,
+    has_endless_tail,
+    ratio_at,
+    shown_warnings,
+)
 from .errors import FAILED, Covariance, covariance
+from ..model.hawkes import Hawkes
 from ..tables import Table
 
 if TYPE_CHECKING:
@@ -42,8 +53,12 @@ def _ratio_error(fit: Fit, errors: Covariance) -> float | str:
     """The branching ratio's standard error by the delta method, or why it has none."""
     if not 0 < fit.branching_ratio < math.inf:
         return f"it is {fit.branching_ratio:g}"
+    return _error_of(partial(ratio_at, fit), errors)
+
+
+def _error_of(quantity: Callable[[Hawkes], float], errors: Covariance) -> float | str:
     try:
-        se = errors.delta(lambda model: ratio_at(fit, model))[1]
+        se = errors.delta(quantity)[1]
     except InputError:
         return "it depends on a parameter with no standard error"
     return se or "it was fixed"
@@ -70,6 +85,9 @@ class Summary(Table):
             name: self.errors.standard_errors.get(name, self.errors.missing.get(name, "it was fixed"))
             for name in fit.estimate
         } | {"branching ratio": _ratio_error(fit, self.errors)}
+        if has_endless_tail(fit):
+            within = partial(children_within, events=fit.events, window=fit.window)
+            self._values[WITHIN], self._spreads[WITHIN] = within(fit.model), _error_of(within, self.errors)
         self._doubts = doubts(fit)
         self._withheld = [] if fit.converged else [name for name in self._values if name not in fit.fixed]
         self._spreads |= self._doubts | dict.fromkeys(self._withheld, FAILED)
@@ -110,6 +128,8 @@ class Summary(Table):
     def _rows(self) -> list[Sequence[str]]:
         rows: list[Sequence[str]] = [("", *self._headings())]
         for name, se in self._spreads.items():
+            if name == "branching ratio" and WITHIN in self._values:
+                continue
             forms = zip(self._numbers(name), (".4g", ".3g", ".2f", ".3f", ".4g", ".4g"), strict=True)
             cells = ["" if math.isnan(value) else format(value, form) for value, form in forms]
             if name in self._withheld:

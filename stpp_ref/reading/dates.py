@@ -195,15 +195,36 @@ class Convention:
     zones: str = "none"
 
 
+_ISO = re.compile(
+    r"[0-9]{4}-[0-9]{2}-[0-9]{2}[T ](?:[01][0-9]|2[0-3])(?::[0-5][0-9]){2}(?:\.[0-9]{1,6})?(Z?)"
+)
+
+
+def _read_iso(texts: Sequence[str], in_utc: bool, moments: Array, kinds: dict[str, list[str]]) -> list[int]:
+    """Let NumPy read the plain ISO dates, which is far quicker. Returns the rows that are left."""
+    zones = [match and match[1] for match in map(_ISO.fullmatch, texts)]
+    rows = [row for row, zone in enumerate(zones) if zone is not None]
+    try:
+        moments[rows] = np.array([texts[row].rstrip("Z") for row in rows], "datetime64[us]").view(np.int64)
+    except ValueError:  # such as February 30
+        return list(range(len(texts)))
+    for row in rows:
+        kinds.setdefault("utc" if in_utc or zones[row] else "none", []).append(texts[row])
+    kinds |= {"timed": [texts[row] for row in rows]} if rows else {}
+    return [row for row, zone in enumerate(zones) if zone is None]
+
+
 def read_dates(
     texts: Sequence[str], given: Convention, notes: list[str], zones: Sequence[str] = ()
 ) -> tuple[Array, Convention]:
     """The moments, with NaT for a text that is no date. `zones` may give each row its own default zone."""
-    stamps = [split_date(text) for text in texts]
-    order = given.order or infer_order(texts, stamps, notes)
     moments = np.full(len(texts), np.iinfo(np.int64).min)
     kinds: dict[str, list[str]] = {}
-    for row, stamp in enumerate(stamps):
+    simple = not zones and given.timezone in (None, "UTC")
+    rows = _read_iso(texts, bool(given.timezone), moments, kinds) if simple else range(len(texts))
+    stamps = [split_date(texts[row]) for row in rows]
+    order = given.order or infer_order([texts[row] for row in rows], stamps, notes)
+    for row, stamp in zip(rows, stamps, strict=True):
         own = stamp and (order if order and stamp.orders[1:] else stamp.orders[0])
         if stamp and own and (day := _day(stamp.fields, own)) is not None:
             local, default = (

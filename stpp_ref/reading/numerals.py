@@ -44,9 +44,14 @@ _FORMS = {
 }
 
 
+_SIMPLE = re.compile(r"-?[0-9]{1,15}(?:\.[0-9]{1,30})?").fullmatch  # as nearly all are, and quick to test
+
+
 def reading(cell: Cell, mark: str) -> float:
     """The cell's value if `mark` is the decimal mark, or NaN if it is then no finite number."""
     if isinstance(cell, str):
+        if mark == "." and _SIMPLE(cell):
+            return float(cell)
         text = plain(cell)
         if len(text) > 100 or not _FORMS[mark].fullmatch(text):
             return math.nan
@@ -110,6 +115,8 @@ def small_number(cell: Cell) -> float:
 
 def angle(cell: Cell, letters: str) -> float:
     """Degrees, or NaN. The `letters` are those of the positive and negative directions, such as "NS"."""
+    if isinstance(cell, str) and _SIMPLE(cell):
+        return float(cell)
     if not isinstance(cell, str) or not (match := _ANGLE.fullmatch(plain(cell[:100]).upper())):
         return small_number(cell)
     before, *parts, after = match.groups()

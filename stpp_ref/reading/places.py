@@ -11,7 +11,7 @@ import re
 import numpy as np
 
 from ..checks import Array, InputError
-from .fields import Fields, as_text, mostly
+from .fields import Fields, as_text, mostly, sample_of
 from .files import column_option, counted, quoted_names, shown
 from .names import unit_of
 from .numerals import angle, read_mark, reading, small_number
@@ -20,11 +20,9 @@ from .numerals import angle, read_mark, reading, small_number
 def _angles(fields: Fields, role: str, letters: str) -> Array:
     name, cells, after = fields.name(role), fields.take(role), fields.roles[role] + 1
     values = np.array([angle(cell, letters) for cell in cells])
-    sides = (
-        [as_text(cell).upper() for cell in fields.table.columns[after]]
-        if after < len(fields.table.names)
-        else []
-    )
+    beside = fields.table.columns[after] if after < len(fields.table.names) else []
+    lettered = any(text.upper() in tuple(letters) for text in sample_of(beside))
+    sides = [as_text(cell).upper() for cell in beside] if lettered else []
     backwards = {"NS": r"(?:deg(?:rees)?|o)?s(?:outh)?", "EW": r"(?:deg(?:rees)?|o)?w(?:est)?"}[letters]
     if not (values < 0).any():
         if mostly([side in tuple(letters) for side in sides]):

@@ -32,7 +32,10 @@ from .numerals import Cell
 # %% ../../nbs/library/reading/05_rows.ipynb #8c22a1e8
 @dataclass
 class Table:
-    """Named columns of cells. A `strict` table may have no faulty row, and `crs` is that of a GeoPandas frame."""
+    """Named columns of cells. A `strict` table may have no faulty row, and `crs` is that of a GeoPandas frame.
+
+    A workbook's dates count from its `epoch`, and `cause` is what may have emptied some of its cells.
+    """
 
     names: list[str]
     columns: list[Sequence[Cell]]
@@ -43,6 +46,8 @@ class Table:
     strict: bool = False
     crs: Any = None
     timezone: str | None = None
+    epoch: int = 1900
+    cause: str = ""
 
     def rows(self, rows: Iterable[int]) -> str:
         """These rows, by name."""

@@ -15,6 +15,7 @@ import shapely
 
 from ..checks import InputError
 from ..events import Events
+from .bulletins import bulletin_table
 from stpp_ref.reading.files import (
     MAX_CELLS,
     MAX_COLUMNS,
@@ -27,8 +28,9 @@ from stpp_ref.reading.files import (
 )
 from .names import Columns, phrase_of, role_of
 from .numerals import Cell
+from .packed import is_workbook, unpacked
 from .rows import Table, as_cell
-from .text import text_table
+from .through_obspy import catalog_table, obspy_table
 from .workbooks import workbook_table
 
 # %% ../../nbs/library/reading/08_sources.ipynb #51935c6d
@@ -130,14 +132,18 @@ def _add_points(table: Table, points: Any) -> None:
 def as_table(
     source: Any, columns: Columns, encoding: str | None, sheet: str | None, notes: list[str]
 ) -> Table:
-    """The cells of a file, a frame, a mapping of columns or an array."""
-    data = read_bytes(source) if isinstance(source, str | os.PathLike) else None
-    if data is not None and data.startswith(b"PK\x03\x04"):
+    """The cells of a file, a frame, an ObsPy `Catalog`, a mapping of columns or an array."""
+    data, sheet = (
+        unpacked(read_bytes(source), sheet, notes) if isinstance(source, str | os.PathLike) else (None, sheet)
+    )
+    if data is not None and is_workbook(data):
         return workbook_table(data, sheet, columns, notes)
     if sheet is not None:
-        raise InputError("sheet (--sheet) is given, but the source is not an Excel workbook")
+        raise InputError("sheet (--sheet) is given, but the source is not an Excel workbook or a zip archive")
     if data is not None:
-        return text_table(decode(data, encoding, notes), columns, notes)
+        return obspy_table(data, notes) or bulletin_table(decode(data, encoding, notes), columns, notes)
+    if hasattr(source, "events") and hasattr(source, "resource_id"):
+        return catalog_table(source, notes)
     if isinstance(source, Events | Mapping):
         return _from_mapping(source.columns if isinstance(source, Events) else source)
     if hasattr(source, "iloc") and source.ndim == 2:

@@ -64,9 +64,11 @@ def _date_texts(fields: Fields, role: str) -> list[str]:
             f"give {column_option('t')}"
         )
     fields.notes.append(
-        f"The numbers in {shown(fields.name(role))} are read as a spreadsheet's days from 1900."
+        f"The numbers in {shown(fields.name(role))} are read as a spreadsheet's days from {fields.table.epoch}."
     )
-    moments = np.datetime64("1899-12-30") + np.round(days * DAY / 1000).astype("timedelta64[ms]")
+    moments = np.datetime64("1904-01-01" if fields.table.epoch == 1904 else "1899-12-30") + np.round(
+        days * DAY / 1000
+    ).astype("timedelta64[ms]")
     return [
         as_text(cell) if np.isnat(moment) else str(moment)
         for moment, cell in zip(moments, cells, strict=True)
@@ -100,9 +102,19 @@ def _month_texts(fields: Fields, role: str) -> list[str]:
     return [_month(text := as_text(cell), role) or text for cell in fields.take(role)]
 
 
+def _part_texts(fields: Fields, role: str) -> list[str]:
+    """A part of a date. Some programs write every number with decimals, as 3.0000 for March, or as 3.0e+00."""
+    cells = fields.take(role)
+    texts = {cell: as_text(cell) for cell in set(cells)}
+    for cell, text in texts.items():
+        if not text.isdecimal() and 0 <= (value := small_number(text)) < 1e4:
+            texts[cell] = f"{value:.7f}".rstrip("0").rstrip(".")
+    return [texts.get(cell, "") for cell in cells]
+
+
 def _dates_from_parts(fields: Fields) -> list[str]:
-    years, months = ([as_text(cell) for cell in fields.take(role)] for role in ("year", "month"))
-    days = [as_text(cell) for cell in fields.take("day")] if "day" in fields else ["1"] * len(years)
+    years, months = (_part_texts(fields, role) for role in ("year", "month"))
+    days = _part_texts(fields, "day") if "day" in fields else ["1"] * len(years)
     if "day" not in fields:
         fields.notes.append(f"{_MONTHS_ONLY} If a column has the days, give {column_option('day')}.")
     if all(len(year) <= 2 for year in years if year.lstrip("-").isdecimal()):
@@ -123,13 +135,10 @@ def _clocks_from_parts(fields: Fields) -> list[str]:
             f"The times are whole hours. If a column has minutes, give {column_option('minute')}."
         )
     parts = [
-        fields.take(role) if role in fields else [""] * len(fields.table.labels)
+        _part_texts(fields, role) if role in fields else [""] * len(fields.table.labels)
         for role in ("hour", "minute", "second")
     ]
-    return [
-        ":".join(as_text(cell) or "0" for cell in row) if as_text(row[0]) else ""
-        for row in zip(*parts, strict=True)
-    ]
+    return [":".join(text or "0" for text in row) if row[0] else "" for row in zip(*parts, strict=True)]
 
 
 def _clock_texts(fields: Fields, role: str) -> list[str]:

@@ -15,8 +15,8 @@ import stpp_ref as stpp
 from stpp_ref import plot
 from stpp_ref.diagnostics.rescaling import compensator_until
 from stpp_ref.diagnostics.scores import direct_maps
+from stpp_ref.estimation.result import children_within
 from stpp_ref.geometry.cells import cells_for
-from stpp_ref.inference.offspring import children_within
 from stpp_ref.likelihood.skipping import reaches
 from stpp_ref.likelihood.working import blocks
 from stpp_ref.model.parts import NO_PARENT, quantile_of

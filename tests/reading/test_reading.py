@@ -217,7 +217,8 @@ def test_unusable_rows_are_counted_and_named(read):
         ("<html><body>Not found</body></html>", "not a table"),
         (b"\xd0\xcf\x11\xe0 and so on", "old or encrypted Excel"),
         (bytes(range(256)) * 4, "neither text nor"),
-        (b"PK\x03\x04 and no more", "not a sound Excel workbook"),
+        (b"PK\x03\x04 and no more", "damaged, encrypted or cut short"),
+        (b"PK\x03\x04 [Content_Types].xml and no more", "not a sound Excel workbook"),
     ],
 )
 def test_refusals_name_the_cause(read, content, message):

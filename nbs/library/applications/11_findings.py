@@ -40,6 +40,7 @@ from stpp_ref.reading.catalogue import Catalogue
 # %%
 #| export
 CANNOT_TELL = (
+    "completeness",
     "long delays",
     "wide",
     "moving background",

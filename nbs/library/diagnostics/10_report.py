@@ -36,7 +36,7 @@ from stpp_ref.diagnostics.rescaling import time_rescaling
 from stpp_ref.diagnostics.thinned import super_thin, thin
 from stpp_ref.diagnostics.voronoi import voronoi_residuals
 from stpp_ref.estimation.fitting import METHODS
-from stpp_ref.estimation.result import Fit
+from stpp_ref.estimation.result import WITHIN, Fit
 from stpp_ref.inference.offspring import Offspring, offspring
 from stpp_ref.inference.permutation import PermutationTest
 from stpp_ref.inference.summary import Summary
@@ -72,7 +72,8 @@ class Estimates(Summary):
         if (children := self.offspring).estimate is not None:
             ends = "" if None in children else f"{children.low:.4g} to {children.high:.4g}"
             rows.append(("children within the window's length", f"{children.estimate:.4g}", "", ends))
-        return rows + [(name, text.partition(" (")[0], "", "") for name, text in self.fit._rows()[-2:]]
+        last = [(name, text) for name, text in self.fit._rows()[-2:] if name != WITHIN]
+        return rows + [(name, text.partition(" (")[0], "", "") for name, text in last]
 
 
 def described(fit: Fit) -> str:

@@ -32,7 +32,7 @@ from stpp_ref.events import Events
 from stpp_ref.likelihood.working import Likelihood
 from stpp_ref.model.abilities import HasNodes, can
 from stpp_ref.model.hawkes import Hawkes, branching_ratio
-from stpp_ref.model.parts import centres_of, in_sample, marked, with_inner
+from stpp_ref.model.parts import centres_of, in_sample, marked, time_to_any_child, with_inner, with_lag
 from stpp_ref.tables import Table
 from stpp_ref.window import Window
 
@@ -63,7 +63,7 @@ class Fit(Table, ByValue):
     """A fitted model, with the data that it was fitted to and what went wrong, if anything.
 
     Each of the `warnings` starts with its kind and a colon: "not converged", "boundary", "flat",
-    "supercritical", "repeated locations", "restarted", "long delays", "ties" or "confounded".
+    "supercritical", "endless tail", "repeated locations", "restarted", "long delays", "ties" or "confounded".
     `path` is the log-likelihood after each step.
     `options` holds whatever else the `method` needs in order to make the same fit to other events, and `findings`
     any further numbers that the method found.
@@ -153,7 +153,9 @@ class Fit(Table, ByValue):
         return [
             *(row(name, value, ".6g") for name, value in self.estimate.items()),
             *(row(name, value, ".4g") for name, value in self.findings.items()),
-            row("branching ratio", self.branching_ratio, ".4g"),
+            row(WITHIN, children_within(self.model, self.events, self.window), ".4g")
+            if has_endless_tail(self)
+            else row("branching ratio", self.branching_ratio, ".4g"),
             row("log-likelihood", self.loglik, ".4f"),
         ]
 
@@ -179,6 +181,7 @@ class Fit(Table, ByValue):
 
 # %%
 #| export
+WITHIN = "children within the window"
 COLLAPSED = "the space kernel shrank on to the repeated locations"
 RUNNING = "boundary: the likelihood keeps rising, ever more slowly, towards a limit of "
 FLAT = "flat: the data do not determine "
@@ -196,7 +199,7 @@ def failure(fit: Fit) -> str:
 def shown_warnings(fit: Fit, texts: tuple[str, ...]) -> list[str]:
     """The warnings to print. One that quotes the branching ratio is left out if that is no estimate."""
     is_estimate = fit.converged and "branching ratio" not in doubts(fit)
-    return [text for text in texts if is_estimate or not text.startswith("supercritical")]
+    return [text for text in texts if is_estimate or not text.startswith(("supercritical", "endless tail"))]
 
 
 def marked_scored(model: Hawkes, events: Events, window: Window) -> Events:
@@ -208,6 +211,22 @@ def marked_scored(model: Hawkes, events: Events, window: Window) -> Events:
 def ratio_at(fit: Fit, model: Hawkes) -> float:
     """The branching ratio of a model, averaged over the events that this fit scored."""
     return branching_ratio(model, marked_scored(model, fit.events, fit.window))
+
+
+def children_within(model: Hawkes, events: Events, window: Window) -> float:
+    """The mean number of children that a scored event has, within a delay as long as the window."""
+    parents = marked_scored(model, events, window)
+    k, zeros = model.productivity.of(parents), np.zeros(len(parents))
+    mass = time_to_any_child(model).mass(zeros, zeros + window.duration, parents)
+    if model.space is not None:
+        mass = mass * model.space.mass(zeros, zeros + math.inf, with_lag(model.space, parents, 0.0))
+    return float(np.mean(k * np.where(k > 0, mass, 0.0)))
+
+
+def has_endless_tail(fit: Fit) -> bool:
+    """Whether to show `children_within` in place of a branching ratio that is infinite, as with Omori's p ≤ 1."""
+    estimated = fit.converged and not isinstance(fit.events, Several) and math.isinf(fit.branching_ratio)
+    return estimated and "branching ratio" not in doubts(fit)
 
 
 def _moves_the_ratio(fit: Fit, name: str) -> bool:
@@ -258,8 +277,13 @@ def check_fits(*fits: object) -> None:
             )
 
 
-def supercritical(ratio: float) -> list[str]:
-    """The warning for a branching ratio of 1 or more, if it is due."""
+def supercritical(ratio: float, within: float | None = None) -> list[str]:
+    """The warning for a branching ratio of 1 or more, if it is due. `within` is from `children_within`."""
+    if math.isinf(ratio) and within is not None:
+        return [
+            f"{'endless tail' if within < 1 else 'supercritical'}: an event has {within:.3g} children within a delay as long "
+            "as the window. The kernel's mass has no limit, so the model says nothing of a longer time."
+        ]
     text = f"supercritical: the branching ratio is {ratio:.3g}, not below 1, so the fitted process has no steady state."
     return [text] if ratio >= 1 else []
 

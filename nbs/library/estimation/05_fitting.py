@@ -34,7 +34,16 @@ from stpp_ref.estimation.cautions import long_delays, tied_times
 from stpp_ref.estimation.confounding import Anchored, anchored, better_anchor
 from stpp_ref.estimation.em import em_map, run_em
 from stpp_ref.estimation.mle import LEVEL, Coordinates, Point, Surface, climb, maximise, survey
-from stpp_ref.estimation.result import COLLAPSED, FLAT, RUNNING, Fit, announced, marked_scored, supercritical
+from stpp_ref.estimation.result import (
+    COLLAPSED,
+    FLAT,
+    RUNNING,
+    Fit,
+    announced,
+    children_within,
+    marked_scored,
+    supercritical,
+)
 from stpp_ref.estimation.starts import neighbour_distances, starting_models
 from stpp_ref.events import Events
 from stpp_ref.likelihood.working import Likelihood
@@ -286,7 +295,7 @@ def _rank(attempt: Attempt, bonus: float = 0.0) -> tuple[bool, float]:
 # %%
 #| export
 def _warnings(
-    attempt: Attempt, free: list[str], ratio: float, repeats: Repeats, restarted: bool
+    attempt: Attempt, free: list[str], ratio: float, within: float | None, repeats: Repeats, restarted: bool
 ) -> Iterator[str]:
     values = attempt.model.parameters
     if attempt.outcome != "summit":
@@ -304,7 +313,7 @@ def _warnings(
     if attempt.level:
         yield f"{FLAT}{', '.join(attempt.level)}. Other values fit as well."
     if not traits(attempt.model.productivity).self_limiting:
-        yield from supercritical(ratio)
+        yield from supercritical(ratio, within)
     if repeats.count:
         interior = attempt.outcome == "summit" and not zeros and not attempt.running
         kept = " The estimate is an interior, local maximum." if interior else ""
@@ -386,6 +395,8 @@ class Fitter:
             raise InputError("the log-likelihood is not finite at any start")
         scored = marked_scored(best.model, events, window)
         ratio, notes = branching_ratio(best.model, scored), []
+        endless = math.isinf(ratio) and not isinstance(events, Several)
+        within = children_within(best.model, events, window) if endless else None
         if can(best.model.productivity, WarnsOfStability):
             notes = best.model.productivity.stability_warnings(best.model, scored)
         if best.outcome == "summit":
@@ -395,7 +406,7 @@ class Fitter:
             notes += best.model.background.doubts(best.model, exact.parents)
         return Fit(
             model=best.model, loglik=value, converged=best.outcome == "summit", branching_ratio=ratio,
-            warnings=(*_warnings(best, free, ratio, repeats, restarted), *notes, *given.notes), path=tuple(best.path),
+            warnings=(*_warnings(best, free, ratio, within, repeats, restarted), *notes, *given.notes), path=tuple(best.path),
             method=method, options={"max_steps": max_steps}, fixed=held, integral=exact.integral,
             events=events, window=window,
         )  # fmt: skip

@@ -28,31 +28,14 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 from scipy.special import ndtri
 
 from stpp_ref.checks import InputError
 from stpp_ref.declustering.cross_fitting import is_weak
-from stpp_ref.estimation.result import Fit, doubts, marked_scored
-from stpp_ref.events import Events
+from stpp_ref.estimation.result import Fit, children_within, doubts
 from stpp_ref.inference.errors import Covariance, covariance
 from stpp_ref.inference.summary import wald_interval
 from stpp_ref.model.hawkes import Hawkes
-from stpp_ref.model.parts import time_to_any_child, with_lag
-from stpp_ref.window import Window
-
-
-# %%
-#| export
-def children_within(model: Hawkes, events: Events, window: Window) -> float:
-    """Equation (1)."""
-    parents = marked_scored(model, events, window)
-    k, zeros = model.productivity.of(parents), np.zeros(len(parents))
-    mass = time_to_any_child(model).mass(zeros, zeros + window.duration, parents)
-    if model.space is not None:
-        mass = mass * model.space.mass(zeros, zeros + math.inf, with_lag(model.space, parents, 0.0))
-    return float(np.mean(k * np.where(k > 0, mass, 0.0)))
-
 
 # %% [markdown]
 # Its interval is made on the scale of the logarithm. That can never reach 0, which is wrong where a cross-fit finds the triggering to be within what chance gives. There the
@@ -115,7 +98,10 @@ def _loose(errors: Covariance) -> list[str]:
 # For an exponential kernel, (1) has a closed form.
 
 # %%
+import numpy as np
+
 import stpp_ref as stpp
+from stpp_ref import Events, Window
 
 model, window = Hawkes(productivity=0.6, time=stpp.Exponential(4.0)), Window(0, 10)
 assert math.isclose(children_within(model, Events([1.0, 9.0]), window), 0.6 * (1 - math.exp(-10 / 4)))

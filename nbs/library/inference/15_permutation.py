@@ -31,10 +31,9 @@ from scipy.special import chdtri
 from stpp_ref.checks import Array, InputError, Seed, whole_number
 from stpp_ref.declustering.cross_fitting import CROSS_FITTED, GAIN, cross_rounds
 from stpp_ref.estimation.fitting import METHODS, Fitter
-from stpp_ref.estimation.result import Fit, announced, check_fits
+from stpp_ref.estimation.result import Fit, announced, check_fits, children_within
 from stpp_ref.events import Events
 from stpp_ref.inference.bootstrap import refit
-from stpp_ref.inference.offspring import children_within
 from stpp_ref.inference.replicates import in_parallel
 from stpp_ref.model.abilities import MadeOfEvents, can, traits
 from stpp_ref.model.marks import ConstantProductivity

@@ -145,7 +145,7 @@ _BYTE_ORDER_MARKS = {
 }
 _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook: save it as .xlsx or CSV",
-    b"\x1f\x8b": "compressed: unpack it first",
+    b"\x1f\x8b": "compressed twice, or is not a catalogue: unpack it first",
     b"PAR1": "in the Parquet format: read it with pandas, and pass the frame",
     b"%PDF": "a PDF document, not a table",
 }

@@ -36,8 +36,9 @@ Columns: TypeAlias = Mapping[str, str | int | None]
 _USUAL = {
     "t": "t | datetime dateandtime timestamp origintime eventtime timestring eventdatetime origindatetime "
     "occurredat occurredon occurredondate isotime | days tdays timedays elapsed decimalyear decyear times",
-    "date": "date | eventdate origindate dateocc occurdate occurrencedate incidentdate onsetdate datum fecha",
-    "time": "time | timeofday timeocc occurtime incidenttime zeit uhrzeit heure hora ora",
+    "date": "date | eventdate origindate dateocc occurdate occurrencedate incidentdate onsetdate datum fecha "
+    "| yyymmdd yyyymmdd",
+    "time": "time | timeofday timeocc occurtime incidenttime zeit uhrzeit heure hora ora | hhmmssss",
     "year": "year yr yyyy",
     "month": "month mon mo",
     "day": "day dy da dd",
@@ -46,7 +47,7 @@ _USUAL = {
     "second": "second sec ss | seconds se",
     "ampm": "ampm",
     "zone": "timezone tz utcoffset",
-    "longitude": "longitude | lon long lng | decimallongitude longitud longitudine laengengrad langengrad evlo",
+    "longitude": "longitude | lon long lng | decimallongitude longitud longtitude longitudine laengengrad langengrad evlo",
     "latitude": "latitude | lat | decimallatitude latitud latitudine breitengrad evla",
     "x": "x | easting xcoord xcoordinate",
     "y": "y | northing ycoord ycoordinate",

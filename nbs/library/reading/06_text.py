@@ -82,11 +82,17 @@ def _layout(head: list[str], columns: Columns) -> tuple[str, int | None]:
 # %%
 #| export
 def _text_rows(
-    lines: Iterable[str], separator: str, skipped: int, odd: dict[str, list[int]]
+    lines: Iterable[str], separator: str, skipped: int, odd: dict[str, list[int]], quoted: bool
 ) -> Iterator[tuple[int, list[Cell]]]:
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    reader = csv.reader(
+        lines,
+        delimiter=separator,
+        skipinitialspace=True,
+        strict=True,
+        quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
+    )
     line, width = skipped + 1, 0
     try:
         for row in reader:
@@ -135,7 +141,7 @@ def _report_odd_rows(table: Table, odd: dict[str, list[int]], separator: str, no
 def _check_text(text: str) -> None:
     if re.match(r"\s*(?:<[?!a-zA-Z]|\{|\[\s*[{\[])", text[:1000]):
         raise InputError(
-            "the file is XML, HTML or JSON, not a table. Download the catalogue as CSV or FDSN text"
+            "the file is XML, HTML or JSON, not a table. Download the catalogue as CSV, FDSN text or QuakeML"
         )
     within(text.count("\n") - text.count("\n\n") - SEARCHED, MAX_EVENTS, "rows")
     within(text.count("\n") / 3, MAX_EVENTS, "rows")  # even blank lines take time
@@ -162,11 +168,13 @@ def _header(body: Iterator[tuple[int, list[Cell]]]) -> list[Cell]:
 
 
 # %% [markdown]
-# The FDSN's text format writes no time zone, because its standard says that times are in UTC.
+# The FDSN's text format does not quote its cells, so there a quotation mark is part of a place's name. A spreadsheet
+# that has saved such a file does quote them, and then each opening mark has its closing one at the cell's end.
 
 # %%
 #| export
-_FDSN = "eventid|time|latitude|longitude"
+_FDSN = re.compile(r"#? *eventid *\| *time *\|", re.IGNORECASE)
+_UNQUOTED = re.compile(r'\| *"(?!(?:[^"\n]|"")*+"(?:\||$))', re.MULTILINE)
 
 
 def text_table(text: str, columns: Columns, notes: list[str]) -> Table:
@@ -177,7 +185,8 @@ def text_table(text: str, columns: Columns, notes: list[str]) -> Table:
     within(0 if separator == " " else text.count(separator), MAX_CELLS, "cells")
     lines = (match[0] for match in re.finditer(r".*\n|.+", text))
     odd: dict[str, list[int]] = {"short": [], "long": []}
-    body = _text_rows(_uncommented(islice(lines, at or 0, None), at is None), separator, at or 0, odd)
+    quoted = not (_FDSN.match(head[at or 0]) and _UNQUOTED.search(text))
+    body = _text_rows(_uncommented(islice(lines, at or 0, None), at is None), separator, at or 0, odd, quoted)
     if at is None:
         first = next(line for line in head if line.strip() and not line.startswith("#"))
         table = table_from_rows([f"column_{i}" for i in range(len(_split(first, separator)))], body, "line")
@@ -185,7 +194,6 @@ def text_table(text: str, columns: Columns, notes: list[str]) -> Table:
     else:
         note_preamble([[line.strip(f" {separator}")] for line in head[:at]], "line", notes)
         table = table_from_rows(_header(body), body, "line")
-        table.timezone = "UTC" if separator.join(table.names[:4]).lower() == _FDSN else None
     _report_odd_rows(table, odd, separator, notes)
     return table
 

@@ -25,7 +25,16 @@ from itertools import islice
 from typing import Any
 
 from stpp_ref.checks import InputError, one_of
-from stpp_ref.reading.files import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, option, quoted_names, shown, within
+from stpp_ref.reading.files import (
+    MAX_BYTES,
+    MAX_CELLS,
+    MAX_COLUMNS,
+    counted,
+    option,
+    quoted_names,
+    shown,
+    within,
+)
 from stpp_ref.reading.names import Columns
 from stpp_ref.reading.numerals import Cell
 from stpp_ref.reading.rows import (
@@ -51,10 +60,6 @@ def _unpacked(data: bytes) -> io.BytesIO:
     within(data.count(b"PK\x01\x02"), 10_000, "files in the workbook")
     with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(copy, "w") as target:
         within(sum(item.file_size for item in source.infolist()), MAX_BYTES, "bytes in the unpacked workbook")
-        if "[Content_Types].xml" not in source.namelist():
-            raise InputError(
-                "the file is a zip archive but not an Excel workbook. Unpack it, or save it as CSV"
-            )
         for item in source.infolist():
             if item.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise InputError("the workbook is compressed in a way that Excel does not use")
@@ -83,6 +88,35 @@ def _sheet_rows(sheet: Any) -> Iterator[tuple[int, list[Cell]]]:
         while values and values[-1] == "":
             values.pop()
         yield label, values
+
+
+# %% [markdown]
+# Cells that are merged down a column, such as one date for several events, hold their value only in the top one. A formula
+# that a program wrote, and that no spreadsheet has opened since, has no value at all. In the mode that saves memory openpyxl
+# reports neither, so we look in the sheet's XML.
+
+# %%
+#| export
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})"')
+_UNSAVED = re.compile(rb"(?:</f>|<f\b[^<>]{0,200}/>)(?:<v ?/>|<v></v>)?</c>")
+
+
+def _unmerged(rows: Iterator[tuple[int, list[Cell]]], xml: bytes) -> Iterator[tuple[int, list[Cell]]]:
+    from openpyxl.utils import column_index_from_string
+
+    tops: dict[int, list[tuple[int, int]]] = {}
+    for letters, first, last in _MERGED.findall(xml):
+        tops.setdefault(int(first), []).append((column_index_from_string(letters.decode()) - 1, int(last)))
+    running: dict[int, tuple[Cell, int]] = {}
+    for label, row in rows:
+        running = {at: each for at, each in running.items() if each[1] >= label}
+        for at, (value, _) in running.items() if row else ():
+            row += [""] * (at + 1 - len(row))
+            row[at] = value if row[at] == "" else row[at]
+        running |= {
+            at: (row[at], last) for at, last in tops.get(label, ()) if at < min(len(row), MAX_COLUMNS)
+        }
+        yield label, row
 
 
 # %% [markdown]
@@ -115,7 +149,14 @@ def _sheet_table(book: Any, sheet: str | None, columns: Columns, notes: list[str
     note_preamble(head[:at] if score else [], "row", notes)
     header = (head[at] if score else []) + [""] * MAX_COLUMNS
     body = islice(_sheet_rows(book[title]), at + 1 if score else 0, None)
-    return table_from_rows(header[: max(map(len, head))], body, "row")
+    with book[title]._get_source() as source:
+        xml = source.read()
+    table = table_from_rows(header[: max(map(len, head))], _unmerged(body, xml), "row")
+    table.epoch = 1904 if book.epoch.year == 1904 else 1900
+    if count := len(_UNSAVED.findall(xml)):
+        table.cause = f"No value is saved for {counted(count, 'formula')}. Open the workbook in a spreadsheet, and save it"
+        notes.append(f"{table.cause}.")
+    return table
 
 
 def workbook_table(data: bytes, sheet: str | None, columns: Columns, notes: list[str]) -> Table:

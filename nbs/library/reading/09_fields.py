@@ -109,7 +109,10 @@ def usable_rows(fields: Fields) -> Array:
         reasons.setdefault(reason, []).append(row)
     why = listed([f"{table.rows(rows)} ({reason})" for reason, rows in reasons.items()])
     if len(lost) == total or len(table.faults) > (0 if table.strict else max(2, total / 5)):
-        raise InputError(f"{len(lost):,} of {counted(total, 'row')} cannot be used: {why}")
+        raise InputError(
+            f"{len(lost):,} of {counted(total, 'row')} cannot be used: {why}"
+            + f". {table.cause}" * bool(table.cause)
+        )
     if lost:
         fields.notes.append(f"{len(lost):,} of {counted(total, 'row')} could not be used: {why}.")
     return ~np.isin(np.arange(total), list(lost))
@@ -127,7 +130,10 @@ def as_text(cell: Cell) -> str:
 
 def sample_of(cells: Sequence[Cell]) -> list[str]:
     """Some of the cells that are not gaps, from all through the column."""
-    filled = [cell for cell in cells if not is_gap(cell)]
+    filled = [cell for cell in cells[:: len(cells) // 20_000 + 1] if not is_gap(cell)]
+    filled = (
+        filled if len(filled) >= 200 or len(cells) < 20_000 else [cell for cell in cells if not is_gap(cell)]
+    )
     return [as_text(cell) for cell in filled[:: len(filled) // 200 + 1]]
 
 

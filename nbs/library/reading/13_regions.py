@@ -71,7 +71,7 @@ def _is_literal(text: str) -> bool:
 # ## To polygons
 #
 # A collection of features, such as the districts of a city, stands for their union. A point or a line among
-# them is refused, since it has no area to add.
+# them is refused, since it has no area to add. A feature with no geometry is valid GeoJSON, and adds nothing.
 
 
 # %%
@@ -83,6 +83,8 @@ def _from_geojson(item: Any, depth: int = 0) -> Iterator[Any]:
     inner = {"Feature": "geometry", "FeatureCollection": "features", "GeometryCollection": "geometries"}
     kind = one_of("region type", item.get("type"), ["Polygon", "MultiPolygon", *inner])
     content = item.get(inner.get(kind, "coordinates"))
+    if kind == "Feature" and content is None and depth:
+        return
     for each in _listed([content] if kind in ("Feature", "Polygon") else content):
         if kind in inner:
             yield from _from_geojson(each, depth + 1)
@@ -121,7 +123,7 @@ def _from_shapely(shape: Any) -> list[Any]:
 
 # %% [markdown]
 # A box of longitudes and latitudes whose west side is greater than its east crosses the antimeridian, as in
-# GeoJSON.
+# GeoJSON. One that would then go more than three quarters of the way round is taken for a mistake in the order.
 
 
 # %%
@@ -130,11 +132,12 @@ def _from_box(box: Any, geographic: bool) -> Any:
     corners = numbers("region", box)
     if len(corners) == 4 and np.abs(corners).max() < 1e100:
         west, south, east, north = corners
-        east += 360 * (geographic and west - east > 180)
+        east += 360 * (geographic and west - east >= 90)
         if west < east and south < north:
             middle = np.linspace(
                 west, east, 4 if geographic else 2
             )  # so that no edge seems to go the other way round
+            middle = middle - 360 * (middle > 360) * geographic
             return shapely.Polygon([*((x, south) for x in middle), *((x, north) for x in middle[::-1])])
     order = "(west, south, east, north)" if geographic else "(xmin, ymin, xmax, ymax)"
     raise InputError(f"a bounding box is {order}, not {shown(corners.tolist())}")
@@ -152,6 +155,8 @@ def read_polygons(region: Any, geographic: bool) -> list[Any]:
         polygons = _from_shapely(region)
     else:
         polygons = list(_from_geojson(getattr(region, "__geo_interface__", region)))
+    if not polygons:
+        raise InputError("the region's GeoJSON has no feature with a geometry")
     within(shapely.get_num_coordinates(polygons).sum(), MAX_VERTICES, "vertices in the region")
     if not (np.abs(shapely.get_coordinates(polygons)) < 1e100).all():
         raise InputError("the region has a coordinate that is NaN, infinite or absurdly large")

@@ -19,8 +19,8 @@
 import datetime as dt
 import math
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import shapely
@@ -31,6 +31,7 @@ from stpp_ref.reading.catalogue import Catalogue, CatalogueWarning, days_since
 from stpp_ref.reading.dates import DAY, ORDERS, Convention, time_zone
 from stpp_ref.reading.fields import Fields, usable_rows
 from stpp_ref.reading.files import column_option, counted, shown
+from stpp_ref.reading.kinds import note_kinds
 from stpp_ref.reading.names import Columns, checked_columns, unit_of
 from stpp_ref.reading.numerals import reading
 from stpp_ref.reading.places import read_marks, read_places
@@ -63,7 +64,7 @@ def _from_the_globe(fields: Fields, places: Array, near: Array, region: Any) -> 
         outline, projection = on_the_globe(read_polygons(region, crs is None or crs.is_geographic), crs)
         region = projected(outline, projection, places, fields.notes)
     places = projection.forward(*places)
-    note_distortion(np.hstack([places[:, near], shapely.get_coordinates(region).T]), fields.notes)
+    note_distortion(places[:, near] if region is None else shapely.get_coordinates(region).T, fields.notes)
     return places, region, projection
 
 
@@ -188,7 +189,7 @@ def _note_outsiders(events: Events, window: Window, notes: list[str]) -> None:
         groups["outside the region, kept as history"] = outside = ~shapely.intersects_xy(
             window.region, events.x, events.y
         )
-        if outside.all():
+        if outside.all() and len(events):
             raise InputError(
                 "no event is in the region. It must be in the events' own coordinates, with longitude or x "
                 "first, and a box is (west, south, east, north). Are the coordinates swapped?"
@@ -207,6 +208,14 @@ def _note_outsiders(events: Events, window: Window, notes: list[str]) -> None:
 
 # %%
 #| export
+Screen: TypeAlias = Callable[[Events, list[str]], Events]
+
+
+def keep_all(events: Events, notes: list[str]) -> Events:
+    note_kinds(events, notes)
+    return events
+
+
 def _sorted_events(t: Array, places: Array | None, marks: dict[str, Array]) -> Events:
     events = Events(t, *(() if places is None else places), **marks)
     return events.take(np.lexsort([events[name] for name in ("magnitude", "y", "x", "t") if name in events]))
@@ -222,7 +231,9 @@ def _time_unit(fields: Fields, dated: bool) -> str:
     return "days" if dated or counted_in_days else _stated_unit(fields, ("t", "time"), "days")
 
 
-def _assemble(fields: Fields, region: Any, bounds: dict[str, Any], given: Convention) -> Catalogue:
+def _assemble(
+    fields: Fields, region: Any, bounds: dict[str, Any], given: Convention, screen: Screen
+) -> Catalogue:
     notes = fields.notes
     t, convention = read_times(fields, given)
     places, geographic = read_places(fields)
@@ -240,6 +251,7 @@ def _assemble(fields: Fields, region: Any, bounds: dict[str, Any], given: Conven
     )
     period = _period(events.t, t[timely], start, end, notes)
     window = Window(*period, _bounding_box(near, notes) if region is None and near is not None else region)
+    events = screen(events, notes)
     _note_outsiders(events, window, notes)
     note_ties(events, step, notes)
     distance_unit = "km" if projection else _stated_unit(fields, ("x", "y"), "km")
@@ -256,6 +268,29 @@ def _check_options(date_order: object, decimal: object, **texts: object) -> None
             one_of(name, value, known)
     if texts["timezone"] is not None:
         time_zone(str(texts["timezone"]))
+
+
+# %% [markdown]
+# The fit command leaves out some events, such as the small ones. They still help to set the origin and the window, but the
+# notes on ties and on history count only the events that are left.
+
+
+# %%
+#| export
+def read_screened(
+    source: Any, screen: Screen, *, region: Any, start: Any, end: Any, columns: Any, where: Any, date_order: Any,
+    timezone: Any, decimal: Any, encoding: Any, sheet: Any,
+) -> Catalogue:  # fmt: skip
+    """As `read_catalogue`, with only the events that `screen` returns."""
+    _check_options(date_order, decimal, timezone=timezone, encoding=encoding, sheet=sheet)
+    notes: list[str] = []
+    columns, wanted = checked_columns(columns), checked_where(where)
+    table = as_table(source, columns, encoding, sheet, notes)
+    if not len(table.labels):
+        raise InputError("there are no events: the table has no rows")
+    fields = Fields(chosen_rows(table, wanted, decimal, notes), columns, decimal, notes, table)
+    given = Convention(date_order, timezone or table.timezone)
+    return _assemble(fields, region, {"start": start, "end": end}, given, screen)
 
 
 # %% [markdown]
@@ -279,7 +314,7 @@ def read_catalogue(
     sheet: str | None = None,
     quiet: bool = False,
 ) -> Catalogue:
-    """Read events from a file, a pandas or GeoPandas frame, a mapping of columns or an array.
+    """Read events from a file, a pandas or GeoPandas frame, an ObsPy `Catalog`, a mapping of columns or an array.
 
     Dates become days from the first event, and longitude and latitude become kilometres. `region` is GeoJSON,
     WKT, a file of either, a Shapely polygon or a bounding box, in the events' own coordinates. `start` and `end`
@@ -290,7 +325,8 @@ def read_catalogue(
     does not set a window or a region that is inferred.
 
     The other options settle what a file leaves open: `date_order` ("dmy", "mdy" or "ymd"), the `timezone` of
-    dates that state none, the `decimal` mark, the `encoding`, and a workbook's `sheet`. Whatever is left out or
+    dates that state none, the `decimal` mark, the `encoding`, and the `sheet` of a workbook or a zip archive.
+    Whatever is left out or
     inferred is in the result's `notes`, and each note is also a `CatalogueWarning` unless `quiet`.
 
     >>> source = {"When": ["2 Feb 2024 12:00", "31 Jan 2024"], "lon": [179.9, -179.9], "lat": [0, 0]}
@@ -301,16 +337,10 @@ def read_catalogue(
     >>> read_catalogue(source, where={"offense": "robbery"}, quiet=True).events.t.tolist()
     [1.0, 3.0]
     """
-    _check_options(date_order, decimal, timezone=timezone, encoding=encoding, sheet=sheet)
-    notes: list[str] = []
-    columns, wanted = checked_columns(columns), checked_where(where)
-    table = as_table(source, columns, encoding, sheet, notes)
-    if not len(table.labels):
-        raise InputError("there are no events: the table has no rows")
-    fields = Fields(chosen_rows(table, wanted, decimal, notes), columns, decimal, notes, table)
-    catalogue = _assemble(
-        fields, region, {"start": start, "end": end}, Convention(date_order, timezone or table.timezone)
-    )
+    catalogue = read_screened(
+        source, keep_all, region=region, start=start, end=end, columns=columns, where=where, date_order=date_order,
+        timezone=timezone, decimal=decimal, encoding=encoding, sheet=sheet,
+    )  # fmt: skip
     for note in () if quiet else catalogue.notes:
         warnings.warn(note, CatalogueWarning, stacklevel=2)
     return catalogue
