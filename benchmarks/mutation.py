@@ -15,10 +15,12 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
+from unittest import mock
 
 from scipy.stats import binomtest
 
 from stpp_ref import oracle
+from stpp_ref.oracle.ledger import Ledger, Retry
 
 from .mutants.changes import Mutant, load, mutants
 from .mutants.laws import Laws
@@ -37,8 +39,11 @@ class Crash(BaseException):
 
 
 def check(answer: Callable[[Request], Reply], task: str) -> oracle.Report:
-    """The oracle's report on one task."""
-    with tempfile.TemporaryDirectory() as folder:
+    """The oracle's report on one task. A fresh process would not hold the mutant, so no fault is tried again."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.object(Ledger, "retry", return_value=Retry(True)),
+    ):
         return oracle.check(
             lambda request: answer(request) if request["task"] == task else {"unsupported": True},
             skip=[other for other in TASKS if other != task],
@@ -65,7 +70,7 @@ def really_checked(mutant: Mutant, seconds: float, answered: Counter[str]) -> Ou
         return Outcome("crash", repr(error))
     try:
         report = check(answer, mutant.task)
-    except Crash as crash:
+    except (Crash, MemoryError) as crash:  # the second, from catalogues far too large
         return Outcome("crash", str(crash))
     if report.faults:
         return Outcome("wrong", report.faults[0].message)

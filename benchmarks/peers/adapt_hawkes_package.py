@@ -132,6 +132,7 @@ def simulate(request: Json) -> Json:
     process = model(theta, rng=request["seed"])
     if past := sorted(case["events"]["t"]):
         process.events = np.array(past)
+    require(window["start"] >= 0)  # a new process stands at 0, and cannot be rewound
     process.simulate_until(window["end"], start=window["start"])
     return {"events": {"t": process.events[len(past) :].tolist()}}
 

@@ -17,6 +17,7 @@ KINDS = {
 
 
 def _kernel(time: Json, k: float) -> Any:
+    require(k > 0)  # the package asks for that
     if time["kind"] == "exponential":
         return intensify.ExponentialKernel(alpha=k, beta=1 / time["scale"])
     if time["kind"] == "uniform":

@@ -45,6 +45,19 @@ def _transposed(**fields: str) -> Callable[[Case], Case]:
     return change
 
 
+def _open_limits(case: Case) -> Case:
+    """Each kernel that stops does so one rounding step sooner."""
+    found = [(role, field) for role in ("time", "space") for field in ("length", "cutoff")]
+    limits = [
+        (r, f, limit) for r, f in found if (limit := getattr(case.model.parts.get(r), "__dict__", {}).get(f))
+    ]
+    if not limits:
+        raise InputError("no kernel stops")
+    for role, field, limit in limits:
+        case = _part(role, **{field: math.nextafter(limit, 0)})(case)
+    return case
+
+
 def _other_omori(case: Any) -> Case:
     time = case.model.time
     return replace(
@@ -72,6 +85,7 @@ OTHER_CASES: dict[str, Callable[[Case], Case]] = {
     "gamma is ignored": _parameter("space.gamma", lambda gamma: 0.0),
     "alpha is used as a power of 10": _parameter("productivity.alpha", lambda alpha: alpha * math.log(10)),
     "the reference magnitude is not subtracted": _part("productivity", reference=0.0),
+    "a pair exactly at a kernel's limit is left out: the limit belongs to the kernel": _open_limits,
     "the cutoff is ignored": _part("space", cutoff=None),
     "the time kernel's cutoff is ignored": _part("time", cutoff=None),
     "the productivity's reference magnitude is used for the space kernel too": lambda c: _part(

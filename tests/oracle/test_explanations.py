@@ -252,3 +252,19 @@ def test_a_file_may_hold_a_bare_model(tmp_path):
     ]
     (tmp_path / "model.json").write_text(json.dumps(model), encoding="utf-8")
     assert check(loglik=univariate, models=tmp_path / "model.json", skip=QUICK)
+
+
+def test_a_pair_on_a_kernels_limit_is_not_called_a_truncated_tail(tmp_path):
+    def open_ended(t, end, background_rate, productivity_mean, time_length):
+        lag = t[:, None] - t
+        rates = background_rate + productivity_mean / time_length * ((lag > 0) & (lag < time_length)).sum(
+            axis=1
+        )
+        return (
+            np.log(rates).sum()
+            - background_rate * end
+            - productivity_mean * np.minimum((end - t) / time_length, 1).sum()
+        )
+
+    (fault,) = check(loglik=open_ended, skip=["history", "after-end", *QUICK], save_to=tmp_path).faults
+    assert "exactly at a kernel's limit" in str(fault) and "truncated" not in str(fault), fault

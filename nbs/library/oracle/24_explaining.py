@@ -108,6 +108,8 @@ class Explainer:
         if len(expected.case.events) > _MOST_TO_NAME:
             return [], []
         names, right = explanations(expected, answer, field), []
+        if any("kernel's limit" in name for name in names):
+            names = [name for name in names if "truncated" not in name]
         if len(expected.case.events) <= 20 and (cut := [name for name in names if "truncated" in name]):
             near = closer(expected.case)  # a pair that is lost however close it is does not lie in a tail
             names = [
