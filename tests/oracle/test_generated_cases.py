@@ -149,11 +149,9 @@ def test_one_reference_used_for_both_is_caught(tmp_path):
 @pytest.mark.slow
 def test_an_implementation_written_from_the_format_passes():
     report = check(independent.answer, seed=1)
-    assert (
-        report
-        and not report.notes
-        and set(report.unchecked) == {"address_gaussian", "hotspots", "cross_fitted"}
-    ), report
+    assert report and set(report.unchecked) == {"address_gaussian", "hotspots", "cross_fitted"}, report
+    (note,) = report.notes  # it has derivatives for only some of the kinds
+    assert note.startswith("Not checked: the gradient in time.weight, time.tau,")
 
 
 @pytest.mark.parametrize("task", ["evaluate", "fit", "decluster", "simulate", "posterior"])

@@ -256,8 +256,8 @@ class Survey:
         claimed = subject.claims(self.task, request["case"]) if isinstance(subject, Functions) else None
         with contextlib.suppress(InputError):  # a request that the reference refuses is nobody's fault
             if isinstance(result, Breakdown):
-                if request.get("method") == "stationary" and not result.fatal:
-                    answer(request)  # many families have no stationary version
+                if request.get("method", "cluster") != "cluster" and not result.fatal:
+                    answer(request)  # many families cannot be simulated by the other methods
                 doubtful = not claimed and (new or claimed is False) and not result.fatal
                 if doubtful and hasattr(subject, "command") and not isinstance(result, Refusal):
                     self._struck += filter(None, [new - self._answered()])  # a restart is slow
