@@ -22,6 +22,7 @@
 #| export
 import functools
 import hashlib
+import inspect
 import json
 import os
 import tempfile
@@ -33,7 +34,7 @@ from typing import Any
 
 import numpy as np
 
-from stpp_ref import cases
+from stpp_ref.cases import Case
 from stpp_ref.oracle.compare import solve
 
 
@@ -47,11 +48,11 @@ def cache_folder() -> Path:
 
 @functools.cache
 def _source() -> bytes:
-    files = sorted(Path(cases.__file__).parent.rglob("*.py"))
+    files = sorted(Path(inspect.getfile(Case)).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
 
 
-def _path(case: cases.Case, gradient: bool) -> Path:
+def _path(case: Case, gradient: bool) -> Path:
     bare = replace(case, events=case.events.take(slice(0))).to_dict()
     digest = hashlib.sha256(_source() + json.dumps([bare, gradient]).encode())
     for column in case.events.columns.values():
@@ -59,7 +60,7 @@ def _path(case: cases.Case, gradient: bool) -> Path:
     return cache_folder() / f"answer-{digest.hexdigest()[:32]}.npz"
 
 
-def solve_once(case: cases.Case, gradient: bool, tell: Callable[[str], None]) -> dict[str, Any]:
+def solve_once(case: Case, gradient: bool, tell: Callable[[str], None]) -> dict[str, Any]:
     """The result of `solve`, from the cache if it is there. `tell` is given a note if it cannot be stored."""
     path = _path(case, gradient)
     try:
