@@ -8,23 +8,27 @@ __all__ = ['add_fit_flags', 'check_fit_flags', 'run_fit']
 # %% ../nbs/library/18_fit_command.ipynb #d4322aac
 import argparse
 import json
-import math
 import sys
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .applications.first_fit import BACKGROUNDS, SPACE_KERNELS, TIME_KERNELS, first_fit
+from stpp_ref.applications.outlook import (
+    add_forecast_flags,
+    as_number,
+    check_forecast,
+    forecast_outputs,
+    run_forecast,
+)
 from .applications.screening import incompleteness
 from .checks import InputError, whole_number
-from .estimation.result import Fit
 from .reading.catalogue import Catalogue
 from .saving import check_writable, save, write_whole
 
 if TYPE_CHECKING:
     from stpp_ref.applications.findings import Findings
     from stpp_ref.applications.scrutiny import Scrutiny
-    from stpp_ref.diagnostics.forecasts import Forecast
 
 # %% ../nbs/library/18_fit_command.ipynb #326237b2
 def add_fit_flags(parser: argparse.ArgumentParser) -> None:
@@ -61,9 +65,6 @@ def add_fit_flags(parser: argparse.ArgumentParser) -> None:
         help="shuffles of the times to test against, or 0 for none; default: 39, or 24 above 500 events",
     )
     flag(
-        "--forecast", metavar="WHEN", help="forecast the events from the window's end to this date or number"
-    )
-    flag(
         "--seed",
         type=int,
         default=0,
@@ -77,80 +78,35 @@ def add_fit_flags(parser: argparse.ArgumentParser) -> None:
     )
     flag("--save", metavar="JSON", help="write the fit to this file, for stpp_ref.load")
     flag("--overwrite", action="store_true", help="replace those files if they exist")
+    add_forecast_flags(parser)
 
 # %% ../nbs/library/18_fit_command.ipynb #3f7d34f9
 def check_fit_flags(arguments: argparse.Namespace) -> None:
     """Refuse bad flags, and outputs that cannot be written."""
     outputs = [
-        check_writable(path, arguments.overwrite) for path in (arguments.report, arguments.save) if path
+        check_writable(path, arguments.overwrite)
+        for path in (arguments.report, arguments.save, *forecast_outputs(arguments))
+        if path
     ]
     if len({Path(path).resolve() for path in [arguments.file, *outputs]}) <= len(outputs):
-        raise InputError("the catalogue, the report and the saved fit must be three different files")
+        raise InputError("the catalogue and each output must be different files")
     whole_number("--controls", arguments.controls or 0)
     whole_number("--seed", arguments.seed)
     _fixed_values(arguments.fix)
-
-
-def _as_number(text: str) -> float | None:
-    try:
-        return value if math.isfinite(value := float(text)) else None
-    except ValueError:
-        return None
 
 
 def _fixed_values(pairs: list[str]) -> dict[str, float]:
     values: dict[str, float] = {}
     for pair in pairs:
         name, _, text = pair.partition("=")
-        if (value := _as_number(text)) is None or name in values:
+        if (value := as_number(text)) is None or name in values:
             raise InputError(
                 f"--fix takes NAME=VALUE, such as time.scale=7, once for each name, not {pair!r}"
             )
         values[name] = value
     return values
 
-
-def _horizon(text: str, catalogue: Catalogue) -> float:
-    end = _as_number(text)
-    if catalogue.origin is not None and end is not None and end >= 1000 and not end % 1:
-        raise InputError(
-            f"--forecast {text} could be a date, or days after the first event. Write a date as 2024-01-31, or days as {text}.5"
-        )
-    try:
-        end = float(catalogue.to_times(text)) if end is None else end
-    except InputError as error:
-        raise InputError(f"--forecast: {error}") from None
-    if end <= catalogue.window.end:
-        raise InputError(
-            f"--forecast {text} is not after the window's end. To forecast from an earlier time, give that as --end"
-        )
-    return end
-
-# %% ../nbs/library/18_fit_command.ipynb #f744d59a
-def _forecast(fit: Fit, end: float, arguments: argparse.Namespace, notes: list[str]) -> "Forecast | None":
-    from stpp_ref.diagnostics.forecasts import forecast
-
-    try:
-        if not fit.converged:
-            raise InputError("the fit failed")
-        if end <= fit.window.end:
-            raise InputError("its end is within the last recorded step of time")
-        cells = (20, 20) if arguments.report else (1, 1)
-        return forecast(
-            fit,
-            fit.window.end,
-            end,
-            cells=cells,
-            replicates=499,
-            max_events=100_000,
-            rng=arguments.seed,
-            quiet=True,
-        )
-    except InputError as error:
-        notes.append(f"There is no forecast: {error}.")
-        return None
-
-
+# %% ../nbs/library/18_fit_command.ipynb #4d4761f0
 def _print(findings: "Findings") -> None:
     from stpp_ref.diagnostics.report import described
 
@@ -161,7 +117,7 @@ def _print(findings: "Findings") -> None:
 
 
 def _page(findings: "Findings", scrutiny: "Scrutiny", title: str, notes: list[str]) -> str:
-    from stpp_ref.diagnostics.report import choices_section, control_section, forecast_section, report
+    from stpp_ref.diagnostics.report import choices_section, control_section, report
 
     catalogue, sections = findings.catalogue, []
     if findings.estimates.fit.converged:
@@ -170,7 +126,7 @@ def _page(findings: "Findings", scrutiny: "Scrutiny", title: str, notes: list[st
         )
     sections.append(choices_section(scrutiny.alternatives()))
     if findings.forecast is not None:
-        sections.append(forecast_section(findings.forecast, catalogue.distance_unit))
+        sections.append(findings.forecast.section())
     return report(
         findings.estimates, title, notes + scrutiny.notes, catalogue.distance_unit, catalogue.time_unit,
         opening=findings.sentences(), warnings=findings.further_warnings, sections=sections, dates=None if catalogue.origin is None else catalogue.to_dates,
@@ -191,7 +147,7 @@ def run_fit(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
                 print(f"Note: {text}", file=sys.stderr)
                 said.add(text)
 
-    end = None if arguments.forecast is None else _horizon(arguments.forecast, catalogue)
+    check_forecast(arguments, catalogue)
     events = catalogue.events
     if len(events) > 5000:
         notes.append(
@@ -217,7 +173,7 @@ def run_fit(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
         *incompleteness(events.take(catalogue.window.contains(events))),
         *scrutiny.kernel_warnings(),
     ]
-    findings.forecast = None if end is None else _forecast(fit, end, arguments, notes)
+    findings.forecast = run_forecast(arguments, catalogue, fit, notes)
     say(notes + scrutiny.notes)
     if arguments.json:
         print(json.dumps(findings.record(notes + scrutiny.notes), allow_nan=False))

@@ -24,9 +24,9 @@ from typing import Any
 
 import numpy as np
 
+from stpp_ref.applications.outlook import Outlook
 from stpp_ref.cases import plain
 from stpp_ref.declustering.cross_fitting import CROSS_FITTED, is_weak
-from stpp_ref.diagnostics.forecasts import Forecast
 from stpp_ref.diagnostics.report import Estimates
 from stpp_ref.estimation.result import doubts, failure, shown_warnings
 from stpp_ref.inference.permutation import PermutationTest, gain_of
@@ -60,7 +60,7 @@ class Findings:
     estimates: Estimates
     catalogue: Catalogue
     control: PermutationTest | None = None
-    forecast: Forecast | None = None
+    forecast: Outlook | None = None
     cautions: Sequence[str] = ()
 
     @cached_property
@@ -162,13 +162,8 @@ class Findings:
             self._scope(),
             *([self._verdict(), *self._size()] if fit.converged else [failure(fit).strip()]),
         ]
-        if (ahead := self.forecast) is not None:
-            found.append(
-                f"From {self.when(ahead.window.start)} to {self.when(ahead.window.end)}, the model expects "
-                "{:.1f} events (95% interval {} to {}, with its parameters taken as known).".format(
-                    ahead.expected.sum(), *ahead.interval()
-                )
-            )
+        if self.forecast is not None:
+            found += self.forecast.sentences(self.when)
         return found
 
     def record(self, notes: list[str]) -> dict[str, Any]:
@@ -184,13 +179,7 @@ class Findings:
                 "replicates": len(test.shuffled) if test else 0,
                 "offspring": test.offspring if test else [],
             },
-            "forecast": ahead
-            and {
-                "start": self.when(ahead.window.start),
-                "end": self.when(ahead.window.end),
-                "expected": ahead.expected.sum(),
-            }
-            | dict(zip(("low", "high"), ahead.interval(), strict=True)),
+            "forecast": ahead and ahead.record(self.when),
             "summary": self.sentences(),
             "warnings": self.warnings,
             "notes": notes,

@@ -30,7 +30,6 @@ from matplotlib.figure import Figure
 import stpp_ref.plot as plot
 from stpp_ref.checks import InputError
 from stpp_ref.diagnostics.criteria import compare
-from stpp_ref.diagnostics.forecasts import Forecast
 from stpp_ref.diagnostics.maps import residual_map
 from stpp_ref.diagnostics.rescaling import time_rescaling
 from stpp_ref.diagnostics.thinned import super_thin, thin
@@ -187,26 +186,6 @@ def choices_section(rows: Sequence[tuple[str, Offspring, Sequence[str]]]) -> Sec
         "How the answer moves with the choices",
         "Each row changes one choice. An interval is for its own row's model, and does not allow for the others.",
         lambda: _table([("", "children per event (95% interval)", "warnings"), *cells]),
-    )
-
-
-def forecast_section(ahead: Forecast, unit: str) -> Section:
-    """The forecast's totals, and its map."""
-
-    def totals(ax: Any) -> None:
-        ahead.plot(ax, "totals").axvline(
-            ahead.expected.sum(), ymax=0.7, color=plot.OBSERVED, linestyle="--", label="their mean"
-        )
-        ax.legend()
-
-    panels: list[Callable[[Any], Any]] = [totals] + [lambda ax: ahead.plot(ax, unit=unit)] * (
-        ahead.cells is not None
-    )
-    guide = "Each of many simulated futures has a total. The direct forecast leaves out the children of events yet to come."
-    return (
-        "Forecast",
-        guide,
-        lambda: _figure("The simulated totals, and where the events are expected.", *panels),
     )
 
 
