@@ -161,9 +161,12 @@ def _print(findings: "Findings") -> None:
 
 
 def _page(findings: "Findings", scrutiny: "Scrutiny", title: str, notes: list[str]) -> str:
+    from stpp_ref.applications.magnitude_section import magnitude_section
     from stpp_ref.diagnostics.report import choices_section, control_section, forecast_section, report
 
     catalogue, sections = findings.catalogue, []
+    if "magnitude" in catalogue.events:
+        sections.append(magnitude_section(catalogue))
     if findings.estimates.fit.converged:
         sections.append(
             control_section(findings.gain, findings.estimates.offspring.estimate, findings.control)
@@ -174,6 +177,7 @@ def _page(findings: "Findings", scrutiny: "Scrutiny", title: str, notes: list[st
     return report(
         findings.estimates, title, notes + scrutiny.notes, catalogue.distance_unit, catalogue.time_unit,
         opening=findings.sentences(), warnings=findings.further_warnings, sections=sections, dates=None if catalogue.origin is None else catalogue.to_dates,
+        centre=catalogue.centre,
     )  # fmt: skip
 
 

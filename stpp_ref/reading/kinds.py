@@ -46,9 +46,9 @@ def kind_column(events: Events) -> str | None:
     return _column(events, "(?:e|ev|event)?type|et", _EARTHQUAKE, _OTHER)
 
 
-def not_earthquakes(events: Events) -> Array:
-    """A mask of the events that the catalogue says are something else."""
-    words = _words(events, name) if (name := kind_column(events)) else [""] * len(events)
+def not_earthquakes(events: Events, name: str | None = None) -> Array:
+    """A mask of the events that the catalogue says are something else. `name` is its `kind_column`, if known."""
+    words = _words(events, name) if (name := name or kind_column(events)) else [""] * len(events)
     others = {
         word
         for word in set(words)
@@ -63,10 +63,10 @@ def tally(events: Events, name: str) -> str:
     return listed([f"{word[:40]!r} ({n:,})" if word else f"not stated ({n:,})" for word, n in counts])
 
 
-def note_kinds(events: Events, notes: list[str]) -> None:
-    """Count the kinds of event and of magnitude, where the catalogue gives them."""
+def note_kinds(events: Events, notes: list[str]) -> str | None:
+    """Count the kinds of event and of magnitude, where the catalogue gives them. Returns its `kind_column`."""
     if name := kind_column(events):
-        count = int(not_earthquakes(events).sum())
+        count = int(not_earthquakes(events, name).sum())
         verdict = f" {count:,} {'is not an earthquake' if count == 1 else 'are not earthquakes'}." * bool(
             count
         )
@@ -75,6 +75,7 @@ def note_kinds(events: Events, notes: list[str]) -> None:
         mixed = len({word.lower() for word in _words(events, scale)} - {""}) > 1
         caution = " The scales differ, and are used as they stand." * mixed
         notes.append(f"The kinds of magnitude, in {scale!r}, are {tally(events, scale)}.{caution}")
+    return name
 
 
 def _scales(events: Events, kinds: str | None) -> str | None:

@@ -108,9 +108,14 @@ def _above(magnitudes: Array, minimum: float, step: float) -> MagnitudeFit:
 
 # %%
 #| export
+def bin_width(step: float) -> float:
+    """Whole steps, and at least a tenth."""
+    return step * math.ceil(0.1 / step - 1e-9) if step else 0.1
+
+
 def _first_stable(magnitudes: Array, step: float) -> MagnitudeFit:
     """The fit at the lowest threshold above which the b-value stops drifting."""
-    stride = step * math.ceil(0.1 / step - 1e-9) if step else 0.1  # whole steps, and at least a tenth
+    stride = bin_width(step)
     lowest = np.ceil(magnitudes.min(initial=9) / stride - 1e-6)
     thresholds = np.round(stride * (lowest + np.arange(200)), 9)
     usable = [float(at) for at in thresholds if np.sum(magnitudes > at + stride / 2) >= 10]

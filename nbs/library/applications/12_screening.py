@@ -18,14 +18,17 @@
 #| export
 import math
 from collections.abc import Collection
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stpp_ref.applications.magnitudes import MagnitudeFit, fit_magnitudes
+from stpp_ref.applications.magnitudes import MagnitudeFit, bin_width, fit_magnitudes
 from stpp_ref.checks import Array, InputError
+from stpp_ref.declustering.rounding import lattice_step
 from stpp_ref.events import Events
 from stpp_ref.reading.files import counted
-from stpp_ref.reading.kinds import kind_column, not_earthquakes, note_kinds, tally
+from stpp_ref.reading.kinds import not_earthquakes, note_kinds, tally
 
 # %% [markdown]
 # Blasts and the like are left out, unless the user has chosen among the kinds, or there is nothing else.
@@ -33,20 +36,64 @@ from stpp_ref.reading.kinds import kind_column, not_earthquakes, note_kinds, tal
 
 # %%
 #| export
-def screened(events: Events, notes: list[str], least: float | None, chosen_by: Collection[str]) -> Events:
-    """The earthquakes of magnitude `least` or more. `chosen_by` names the columns by which rows were chosen."""
+def screened(
+    events: Events,
+    notes: list[str],
+    least: float | None,
+    chosen_by: Collection[str],
+    left_out: dict[str, Events] | None = None,
+) -> Events:
+    """The earthquakes of magnitude `least` or more. `chosen_by` names the columns by which rows were chosen.
+
+    The other rows are put in `left_out`, by reason.
+    """
+    left_out = {} if left_out is None else left_out
     if least is not None:
-        count, events = len(events), events.take(events["magnitude"] >= least)
-        notes.append(f"{count - len(events)} event(s) below that magnitude, or with none, are left out.")
-    note_kinds(events, notes)
-    name, others = kind_column(events), not_earthquakes(events)
-    if name and others.any() and not others.all() and name.lower() not in map(str.lower, chosen_by):
-        notes.append(
-            f"The fit leaves out what is not an earthquake: {tally(events.take(others), name)}. "
-            f"To choose the kinds yourself, give --where {name}=KIND."
-        )
-        return events.take(~others)
+        large = events["magnitude"] >= least
+        events, left_out[f"below magnitude {least:g}"] = events.take(large), events.take(~large)
+        notes.append(f"{np.sum(~large)} event(s) below that magnitude, or with none, are left out.")
+    if (name := note_kinds(events, notes)) and name.lower() not in map(str.lower, chosen_by):
+        others = not_earthquakes(events, name)
+        if others.any() and not others.all():
+            notes.append(
+                f"The fit leaves out what is not an earthquake: {tally(events.take(others), name)}. "
+                f"To choose the kinds yourself, give --where {name}=KIND."
+            )
+            events, left_out["not earthquakes"] = events.take(~others), events.take(others)
     return events
+
+
+# %% [markdown]
+# ## The rounding
+#
+# A file does not say how its magnitudes were rounded, so we look for a lattice, [as for times](../declustering/06_rounding.py).
+# It need not pass through 0: some catalogues list the middles of bins, such as 2.05 and 2.15. `fit_magnitudes` wants multiples of
+# the step, so we shift the magnitudes for it, and shift its threshold back.
+
+
+# %%
+#| export
+def magnitude_step(magnitudes: Array) -> float:
+    """The step to which the magnitudes seem to be rounded. It is 0 if that is finer than a thousandth."""
+    distinct = np.unique(magnitudes.round(6))
+    step = round(lattice_step(distinct), 9) if len(distinct) > 1 else 0.0
+    return step if step > 9e-4 else 0.0
+
+
+def _shift(magnitudes: Array, step: float) -> float:
+    return math.remainder(magnitudes.min(), step) if step else 0.0
+
+
+def law_of(magnitudes: Array, minimum: float | None = None) -> MagnitudeFit:
+    """`fit_magnitudes`, with the step that they seem to have."""
+    shift = _shift(magnitudes, step := magnitude_step(magnitudes))
+
+    def moved(values: Any) -> Any:
+        return step * np.round((values - shift) / step) if step else values
+
+    events = Events(np.zeros(len(magnitudes)), magnitude=moved(magnitudes))
+    law = fit_magnitudes(events, step=step, minimum=None if minimum is None else float(moved(minimum)))
+    return replace(law, minimum=round(law.minimum + shift, 6) + 0.0)
 
 
 # %% [markdown]
@@ -63,42 +110,55 @@ def screened(events: Events, notes: list[str], least: float | None, chosen_by: C
 
 # %%
 #| export
-def _step(magnitudes: Array) -> float:
-    fits = (
-        step
-        for step in (1, 0.5, 0.2, 0.1, 0.05, 0.01)
-        if (abs(magnitudes / step - np.round(magnitudes / step)) < 1e-4).all()
-    )
-    return next(fits, 0.0)
+FEWEST = 50
 
 
-def _complete_part(events: Events) -> MagnitudeFit:
+class Completeness(NamedTuple):
+    """The `law` from the magnitude of completeness, whether b `is_stable` there, and whether what is below `is_short`."""
+
+    law: MagnitudeFit
+    is_stable: bool
+    is_short: bool
+
+
+def binned(magnitudes: Array, step: float) -> tuple[Array, Array]:
+    """The least value of each bin that holds any of these magnitudes, and its count."""
+    width, shift = bin_width(step), _shift(magnitudes, step)
+    bins, counts = np.unique(np.floor((magnitudes - shift) / width + 1e-4), return_counts=True)
+    return shift + width * bins, counts
+
+
+def _above_the_mode(magnitudes: Array) -> float:
+    starts, counts = binned(magnitudes, step := magnitude_step(magnitudes))
+    return round(float(starts[counts.argmax()]) + bin_width(step), 6)
+
+
+def completeness(magnitudes: Array) -> Completeness | None:
     """From the first stable threshold. In a small catalogue there may be none, and we start just above the mode."""
-    step = _step(events["magnitude"])
+    if (n := len(magnitudes)) < FEWEST:
+        return None
     try:
-        return fit_magnitudes(events, step=step)
+        law, is_stable = law_of(magnitudes), True
     except InputError:
-        width = max(step, 0.1)
-        bins, counts = np.unique(np.floor(events["magnitude"] / width + 1e-6), return_counts=True)
-        return fit_magnitudes(events, step=step, minimum=round(float(bins[counts.argmax()] + 1) * width, 6))
+        try:
+            law, is_stable = law_of(magnitudes, _above_the_mode(magnitudes)), False
+        except InputError:
+            return None
+    k, depth = law.count, math.log(10) * (law.minimum - magnitudes.min())
+    shortfall, variance = law.b * depth - math.log(n / k), 1 / k - 1 / n + (law.standard_error * depth) ** 2
+    return Completeness(law, is_stable, k < n and bool(shortfall > 3.5 * math.sqrt(variance)))
 
 
 def incompleteness(events: Events) -> list[str]:
     """A warning, if far fewer small events are listed than the Gutenberg–Richter law of the larger ones calls for."""
-    if "magnitude" not in events or len(magnitudes := events["magnitude"]) < 50:
+    found = completeness(events["magnitude"]) if "magnitude" in events else None
+    if found is None or not found.is_short:
         return []
-    try:
-        law = _complete_part(events)
-    except InputError:
-        return []
-    n, k, depth = len(magnitudes), law.count, math.log(10) * (law.minimum - magnitudes.min())
-    shortfall = law.b * depth - math.log(n / k)
-    if shortfall <= 3.5 * math.sqrt(1 / k - 1 / n + (law.standard_error * depth) ** 2):
-        return []
+    law, n = found.law, len(events)
     return [
         f"completeness: the catalogue seems complete only from magnitude {law.minimum:g}, where b = {law.b:.2f} ± "
-        f"{law.standard_error:.2f}. The fit uses {counted(n - k, 'event')} below that, of {n:,}, which biases every "
-        f"estimate. Give --min-magnitude {law.minimum - law.step / 2:.6g}."
+        f"{law.standard_error:.2f}. The fit uses {counted(n - law.count, 'event')} below that, of {n:,}, which biases "
+        f"every estimate. Give --min-magnitude {law.minimum - law.step / 2:.6g}."
     ]
 
 

@@ -59,8 +59,8 @@ from stpp_ref.window import Window
 
 # %%
 #| export
-def _lattice_step(distinct: Array) -> float:
-    """The step of a lattice that holds all these sorted times, or 0."""
+def lattice_step(distinct: Array) -> float:
+    """The step of a lattice that holds all these sorted values, or 0."""
     gaps = np.diff(distinct)
     for step in gaps.min() / np.arange(1, 8):
         counts = np.round(gaps / step)
@@ -103,8 +103,8 @@ def time_cells(t: Array) -> Array:
         return months[which]
     days = distinct - distinct[0]
     if np.diff(days).min() > 0.95 and 0 < abs(days - days.round()).max() < 0.042:  # the clocks have changed
-        return np.full(len(t), _lattice_step(days.round()) or 1.0)
-    step = _lattice_step(distinct)
+        return np.full(len(t), lattice_step(days.round()) or 1.0)
+    step = lattice_step(distinct)
     matters = 100 * step > np.ptp(t) / len(t) or len(distinct) < 0.95 * len(t)
     cells = np.full(len(t), step if matters else 0.0)
     for unit in (1 / 24, 1.0):

@@ -16,22 +16,20 @@
 
 # %% tags=["imports"]
 #| export
-import base64
-import io
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from html import escape
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-from matplotlib.dates import ConciseDateFormatter
-from matplotlib.figure import Figure
 
 import stpp_ref.plot as plot
 from stpp_ref.checks import InputError
+from stpp_ref.diagnostics.axes import Centre, Dates, in_degrees, time_axis
 from stpp_ref.diagnostics.criteria import compare
 from stpp_ref.diagnostics.forecasts import Forecast
 from stpp_ref.diagnostics.maps import residual_map
+from stpp_ref.diagnostics.page import HEAD, Section, figure_html, table_html
 from stpp_ref.diagnostics.rescaling import time_rescaling
 from stpp_ref.diagnostics.thinned import super_thin, thin
 from stpp_ref.diagnostics.voronoi import voronoi_residuals
@@ -89,74 +87,43 @@ def described(fit: Fit) -> str:
 
 
 # %% [markdown]
-# Figures are embedded as images, so the file needs nothing else. Every piece of text is escaped, and the page
-# forbids scripts as well.
+# The page is made of [sections](14_page.py). Its times are [dates, and its maps in degrees](13_axes.py), if the file's were.
 
 
 # %%
 #| export
-def _figure(alt: str, *panels: Callable[[Any], Any]) -> str:
-    figure = Figure(figsize=(4.4 * len(panels) + 0.6, 3.8), layout="constrained")
-    for ax, draw in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
-        draw(ax)
-    figure.savefig(image := io.BytesIO(), format="png", dpi=110)
-    return (
-        f'<img alt="{escape(alt)}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}">'
-    )
-
-
-Dates: TypeAlias = Callable[[Any], Any] | None  # turns times into dates
-
-
-def _events(fit: Fit, unit: str, time_unit: str, dates: Dates) -> str:
+def _events(fit: Fit, unit: str, time_unit: str, dates: Dates, centre: Centre) -> str:
     rows = np.flatnonzero(fit.window.contains(fit.events))
-    rows = rows[np.argsort(fit.events.t[rows])]
-    t = fit.events.t[rows] if dates is None else dates(fit.events.t[rows])
+    events = fit.events.take(rows := rows[np.argsort(fit.events.t[rows])])
 
     def running(ax: Any) -> None:
+        t = events.t + time_axis(ax, fit.window.start, fit.window.end, time_unit, dates)
         ax.step(t, np.arange(1, len(t) + 1), where="post", color=plot.OBSERVED, label="all")
         if fit.converged:
-            ax.step(
-                t,
-                fit.background_probability[rows].cumsum(),
-                where="post",
-                color=plot.BACKGROUND,
-                label="background",
-            )
+            background = fit.background_probability[rows].cumsum()
+            ax.step(t, background, where="post", color=plot.BACKGROUND, label="background")
             ax.legend()
-        ax.set(xlabel=f"time ({plot.literal(time_unit)})" if time_unit else "time", ylabel="events so far")
-        if dates is not None:
-            ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
-            ax.set(xlabel="date")
+        ax.set(ylabel="events so far")
+
+    def places(ax: Any) -> None:
+        if fit.converged:
+            plot.draw_probabilities(events, fit.window, fit.background_probability[rows], ax=ax, unit=unit)
+        else:
+            plot.draw_events(events, fit.window, ax=ax, unit=unit)
+        in_degrees(ax, centre)
 
     if fit.window.region is None:
-        return _figure("The running count of events against time.", running)
-    if not fit.converged:
-        alt = "The running count of events, and a map of them."
-        return _figure(
-            alt, running, lambda ax: plot.draw_events(fit.events.take(rows), fit.window, ax=ax, unit=unit)
-        )
-    return _figure(
-        "The running count of events, and a map of them coloured by their probability of being background.",
-        running,
-        lambda ax: plot.draw_probabilities(
-            fit.events.take(rows), fit.window, fit.background_probability[rows], ax=ax, unit=unit
-        ),
-    )
+        return figure_html("The running count of events against time.", running)
+    colours = " coloured by their probability of being background" * fit.converged
+    return figure_html(f"The running count of events, and a map of them{colours}.", running, places)
 
 
 # %% [markdown]
-# A section is a heading, a guide to reading it, and a function that makes its body. The command supplies three of its own.
+# The command supplies sections of its own: these, and one on [magnitudes](../applications/14_magnitude_section.py).
+
 
 # %%
 #| export
-Section: TypeAlias = tuple[str, str, Callable[[], str]]
-
-
-def _table(rows: Sequence[Sequence[str]]) -> str:
-    return f"<table>{''.join('<tr>' + ''.join(f'<td>{escape(text)}</td>' for text in row) + '</tr>' for row in rows)}</table>"
-
-
 def control_section(gain: float, children: float | None, test: PermutationTest | None) -> Section:
     """The comparison with no triggering, and with the shuffles."""
 
@@ -172,7 +139,7 @@ def control_section(gain: float, children: float | None, test: PermutationTest |
         if test is None:
             return ""
         alt = "Each shuffle's gain and its estimate of the children, and the same for the real events."
-        return _figure(alt, lambda ax: gains(ax, test)) + replace(test, warnings=())._repr_html_()
+        return figure_html(alt, lambda ax: gains(ax, test)) + replace(test, warnings=())._repr_html_()
 
     guide = f"Triggering adds {gain:.1f} to the log-likelihood of the background alone."
     if test is not None:
@@ -186,8 +153,11 @@ def choices_section(rows: Sequence[tuple[str, Offspring, Sequence[str]]]) -> Sec
     return (
         "How the answer moves with the choices",
         "Each row changes one choice. An interval is for its own row's model, and does not allow for the others.",
-        lambda: _table([("", "children per event (95% interval)", "warnings"), *cells]),
+        lambda: table_html([("", "children per event (95% interval)", "warnings"), *cells]),
     )
+
+
+_figure = figure_html
 
 
 def forecast_section(ahead: Forecast, unit: str) -> Section:
@@ -215,33 +185,35 @@ def forecast_section(ahead: Forecast, unit: str) -> Section:
 def _when(fit: Fit) -> str:
     clock = time_rescaling(fit, quiet=True)
     alt = "The departures of the rescaled gaps and of the rescaled times from what the model expects, each with a band."
-    return _figure(alt, clock.plot, lambda ax: clock.plot(ax, "times")) + clock._repr_html_()
+    return figure_html(alt, clock.plot, lambda ax: clock.plot(ax, "times")) + clock._repr_html_()
 
 
-def _thinned(fit: Fit, unit: str, method: Callable[..., Any]) -> str:
+def _thinned(fit: Fit, unit: str, centre: Centre, method: Callable[..., Any]) -> str:
     if (n := int(fit.window.contains(fit.events).sum())) > 5000:
         raise InputError(f"the envelope for {n} events would take minutes. Call {method.__name__} in Python")
     residuals = method(fit, rng=0)
     test = residuals.envelope(replicates=99, rng=1)
     alt = "A map of the residual points, and their L function in its envelope."
-    figure = _figure(alt, lambda ax: residuals.plot(ax, unit), lambda ax: test.plot(ax, unit))
+    figure = figure_html(
+        alt, lambda ax: in_degrees(residuals.plot(ax, unit), centre), lambda ax: test.plot(ax, unit)
+    )
     return figure + residuals._repr_html_() + test._repr_html_()
 
 
-def _map(fit: Fit, unit: str, method: Callable[[Fit], Any]) -> str:
+def _map(fit: Fit, unit: str, centre: Centre, method: Callable[[Fit], Any]) -> str:
     if method is voronoi_residuals and (n := int(fit.window.contains(fit.events).sum())) > 3000:
         raise InputError(f"{n} cells would take minutes. Call voronoi_residuals in Python")
     result = method(fit)
     return (
-        _figure(
+        figure_html(
             "A map of the residuals, red where there are more events than expected.",
-            lambda ax: result.plot(ax, unit=unit),
+            lambda ax: in_degrees(result.plot(ax, unit=unit), centre),
         )
         + result._repr_html_()
     )
 
 
-def _diagnostics(fit: Fit, unit: str) -> Iterator[Section]:
+def _diagnostics(fit: Fit, unit: str, centre: Centre) -> Iterator[Section]:
     if fit.method in METHODS:  # a learnt map has no count of parameters
         yield (
             "Information criteria",
@@ -255,43 +227,42 @@ def _diagnostics(fit: Fit, unit: str) -> Iterator[Section]:
     )
     if fit.window.region is not None:
         uniform = "If the model is right, these points are uniform and the curve stays in its envelope."
-        yield "Thinned residuals", uniform, lambda: _thinned(fit, unit, thin)
-        yield "Super-thinned residuals", uniform, lambda: _thinned(fit, unit, super_thin)
+        yield "Thinned residuals", uniform, lambda: _thinned(fit, unit, centre, thin)
+        yield "Super-thinned residuals", uniform, lambda: _thinned(fit, unit, centre, super_thin)
         yield (
             "Residuals on a grid",
             "Red cells hold more events than expected. Cells that expect very few are unreliable.",
-            lambda: _map(fit, unit, residual_map),
+            lambda: _map(fit, unit, centre, residual_map),
         )
         yield (
             "Voronoi residuals",
             "With tight families even a right model gives a mostly blue map. Look for contrasts between districts.",
-            lambda: _map(fit, unit, voronoi_residuals),
+            lambda: _map(fit, unit, centre, voronoi_residuals),
         )
 
 
 # %%
 #| export
-_HEAD = """<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<style>body{font:16px/1.5 system-ui,sans-serif;max-width:60rem;margin:2rem auto;padding:0 1rem;overflow-wrap:anywhere}
-img{max-width:100%}table{border-collapse:collapse}td{padding:.2rem .8rem .2rem 0;border-top:1px solid #ddd}</style>"""
-
-
 def report(
     estimates: Estimates, title: str, notes: Sequence[str], unit: str = "", time_unit: str = "", *,
     opening: Sequence[str] = (), warnings: Sequence[str] = (), sections: Sequence[Section] = (), dates: Dates = None,
+    centre: Centre = None,
 ) -> str:  # fmt: skip
     """The page. A diagnostic that cannot be made is replaced by the reason, and a failed fit has none."""
     fit = estimates.fit
-    page = [_HEAD, f"<title>{escape(title)}</title><h1>{escape(title)}</h1>"]
+    page = [HEAD, f"<title>{escape(title)}</title><h1>{escape(title)}</h1>"]
     page += [f"<p>{escape(' '.join(opening))}</p>"] * bool(opening)
     page += [f"<h2>Estimates</h2><p>{escape(described(fit))}</p>", estimates._repr_html_()]
     page += [f"<p><strong>Warning,</strong> {escape(text)}</p>" for text in warnings]
     page += ["<p>The intervals assume that the model is right.</p>"] * fit.converged
     if notes:
         page += ["<h2>Notes</h2><ul>", *(f"<li>{escape(note)}</li>" for note in notes), "</ul>"]
-    events: Section = "The events", "", lambda: _events(fit, unit, time_unit, dates)
-    for heading, guide, make in [events, *sections, *(_diagnostics(fit, unit) if fit.converged else ())]:
+    events: Section = "The events", "", lambda: _events(fit, unit, time_unit, dates, centre)
+    for heading, guide, make in [
+        events,
+        *sections,
+        *(_diagnostics(fit, unit, centre) if fit.converged else ()),
+    ]:
         try:
             body = f"<p>{guide}</p>{make()}"
         except InputError as error:
@@ -305,4 +276,4 @@ import stpp_ref as stpp
 
 fit = stpp.fit(stpp.Hawkes(time=stpp.Omori()), *stpp.datasets.ridgecrest(4), quiet=True)
 page = report(Estimates(fit), "<b>", ["<script>"])
-assert page.count("<img") == 2 and "<script>" not in page and "<b>" not in page
+assert page.count("<img") == 3 and "<script>" not in page and "<b>" not in page
