@@ -20,6 +20,7 @@ from shapely.geometry import mapping
 from . import _listed
 from .several import one_catalogue
 from .checks import InputError, one_of
+from .completeness import Completeness
 from .equality import ByValue
 from .events import Events
 from .likelihood.compensator import INTEGRALS
@@ -83,7 +84,14 @@ class Case(ByValue):
 
 def data_from_dict(record: Any) -> tuple[Events, Window]:
     """The events and the window in a record that has those fields."""
-    window = Window(**json_object("window", record["window"], ["start", "end"], ["region", "target"]))
+    fields = dict(
+        json_object("window", record["window"], ["start", "end"], ["region", "target", "completeness"])
+    )
+    if (steps := fields.get("completeness")) is not None:
+        fields["completeness"] = Completeness(
+            **json_object("completeness", steps, ["minimum"], ["breaks", "factor"])
+        )
+    window = Window(**fields)
     columns = json_object("events", record.get("events") or {"t": []}, ["t"], None)
     within(len(columns["t"]) if isinstance(columns["t"], list) else 0, MAX_EVENTS, "events in the case")
     return Events(**{name: _with_gaps(name, column) for name, column in columns.items()}), window
@@ -95,6 +103,8 @@ def data_to_dict(events: Events, window: Window) -> dict[str, Any]:
         record["region"] = plain(mapping(window.region))
     if window.target is not None:
         record["target"] = window.target
+    if window.completeness is not None:
+        record["completeness"] = {n: plain(v) for n, v in vars(window.completeness).items() if v is not None}
     return {"window": record, "events": plain(events.columns)}
 
 # %% ../nbs/library/08_cases.ipynb #167fd8a6

@@ -20,6 +20,7 @@
 # %% tags=["imports"]
 #| export
 import copy
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,6 +31,7 @@ import shapely
 from shapely.geometry import MultiPolygon, Polygon, shape
 
 from stpp_ref.checks import Array, InputError, number, numbers, one_of, whole_number
+from stpp_ref.completeness import Completeness, is_recorded
 from stpp_ref.events import Events
 
 # %% [markdown]
@@ -78,7 +80,8 @@ class Window:
 
     The region is a Shapely polygon or multipolygon, the same in GeoJSON, or `(xmin, ymin, xmax, ymax)`, in
     planar coordinates. With no region the window is purely temporal. With a `target`, only the events whose `type` is
-    that number are in the window, and the others are history wherever they fall.
+    that number are in the window, and the others are history wherever they fall. With a `completeness`,
+    only those that reach the threshold of their time are in it.
 
     >>> Window(0, 20, (0, 0, 10, 5)).volume
     1000.0
@@ -88,6 +91,7 @@ class Window:
     end: float
     region: Any = None
     target: int | None = None
+    completeness: Completeness | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "start", number("window.start", self.start))
@@ -96,6 +100,8 @@ class Window:
             object.__setattr__(self, "region", _as_region(self.region))
         if self.target is not None:
             object.__setattr__(self, "target", whole_number("window.target", self.target))
+        if not isinstance(self.completeness, Completeness | None):
+            raise InputError(f"window.completeness must be a Completeness, not {self.completeness!r:.60}")
 
     @property
     def duration(self) -> float:
@@ -119,11 +125,15 @@ class Window:
         return other
 
     def equals(self, other: "Window") -> bool:
-        """Whether the two cover the same times and places, however their outlines are written."""
+        """Whether the two cover the same times, places and magnitudes, however their outlines are written."""
         a, b = self.region, other.region
-        return replace(self, region=None) == replace(other, region=None) and (
-            a is b or bool(shapely.equals(a, b))
+        mine, theirs = (
+            replace(
+                each, region=None, completeness=each.completeness and replace(each.completeness, factor=None)
+            )
+            for each in (self, other)
         )
+        return mine == theirs and (a is b or bool(shapely.equals(a, b)))
 
     def contains(self, events: Events) -> Array:
         """For each event, whether it is in the window, and so is scored."""
@@ -132,6 +142,8 @@ class Window:
             inside &= shapely.intersects_xy(self.region, events.x, events.y)
         if self.target is not None and "type" in events:  # a simulated point gets its type later
             inside &= events.numeric("type") == self.target
+        if self.completeness is not None and "magnitude" in events:
+            inside &= is_recorded(self.completeness, events)
         return inside
 
     def uniform(self, n: int, rng: np.random.Generator) -> Events:
@@ -161,7 +173,59 @@ class Window:
     def __repr__(self) -> str:
         region = "" if self.region is None else f", region of area {self.area:g} with {len(self.edges)} edges"
         target = "" if self.target is None else f", type {self.target}"
-        return f"Window({self.start:g} to {self.end:g}{region}{target})"
+        completeness = "" if self.completeness is None else f", {self.completeness}"
+        return f"Window({self.start:g} to {self.end:g}{region}{target}{completeness})"
+
+
+# %% [markdown]
+# [A completeness](19_completeness.py) cuts the window into steps, each with a factor on the intensity. Whatever integrates
+# the intensity adds up over `steps_of`, and a window with no completeness is one step. A method that does not must refuse it.
+
+
+# %%
+#| export
+def complete(window: Window) -> Window:
+    """The same times and places, with every magnitude in view."""
+    if window.completeness is None:
+        return window
+    other = copy.copy(window)
+    other.__dict__.update(completeness=None)
+    return other
+
+
+def factor_at(window: Window, t: Array) -> Array:
+    """The factor on the intensity at these times."""
+    if window.completeness is None:
+        return np.ones(np.shape(t))
+    if window.completeness.factor is None:
+        raise InputError(
+            "the window's completeness has no factors yet. Give it, with one catalogue, to fit, cross_fit or decluster, "
+            "and then use that fit's events and window"
+        )
+    return window.completeness.factor[np.searchsorted(window.completeness.breaks, t)]
+
+
+def step_ends(window: Window) -> Array:
+    """The window's start, each time at which its completeness changes, and its end."""
+    breaks = np.empty(0) if window.completeness is None else window.completeness.breaks
+    return np.r_[window.start, breaks[(window.start < breaks) & (breaks < window.end)], window.end]
+
+
+def steps_of(window: Window) -> list[tuple[Window, float]]:
+    """Each step as a complete window, with its factor."""
+    if window.completeness is None:
+        return [(window, 1.0)]
+    whole, ends = complete(window), step_ends(window)
+    steps = (whole.during(start, end) for start, end in itertools.pairwise(ends.tolist()))
+    return list(zip(steps, factor_at(window, ends[1:]).tolist(), strict=True))
+
+
+def check_complete(window: object, method: str) -> None:
+    """Refuse a window with a completeness, for a method that cannot allow for one."""
+    if getattr(window, "completeness", None) is not None:
+        raise InputError(
+            f"{method} cannot allow for a completeness. Use a window without one, and the events above its highest threshold"
+        )
 
 
 # %%

@@ -34,6 +34,7 @@ from shapely.geometry import mapping
 from stpp_ref import _listed
 from stpp_ref.several import one_catalogue
 from stpp_ref.checks import InputError, one_of
+from stpp_ref.completeness import Completeness
 from stpp_ref.equality import ByValue
 from stpp_ref.events import Events
 from stpp_ref.likelihood.compensator import INTEGRALS
@@ -98,7 +99,14 @@ class Case(ByValue):
 
 def data_from_dict(record: Any) -> tuple[Events, Window]:
     """The events and the window in a record that has those fields."""
-    window = Window(**json_object("window", record["window"], ["start", "end"], ["region", "target"]))
+    fields = dict(
+        json_object("window", record["window"], ["start", "end"], ["region", "target", "completeness"])
+    )
+    if (steps := fields.get("completeness")) is not None:
+        fields["completeness"] = Completeness(
+            **json_object("completeness", steps, ["minimum"], ["breaks", "factor"])
+        )
+    window = Window(**fields)
     columns = json_object("events", record.get("events") or {"t": []}, ["t"], None)
     within(len(columns["t"]) if isinstance(columns["t"], list) else 0, MAX_EVENTS, "events in the case")
     return Events(**{name: _with_gaps(name, column) for name, column in columns.items()}), window
@@ -110,6 +118,8 @@ def data_to_dict(events: Events, window: Window) -> dict[str, Any]:
         record["region"] = plain(mapping(window.region))
     if window.target is not None:
         record["target"] = window.target
+    if window.completeness is not None:
+        record["completeness"] = {n: plain(v) for n, v in vars(window.completeness).items() if v is not None}
     return {"window": record, "events": plain(events.columns)}
 
 

@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     "Events and windows"
     from stpp_ref.events import Events
     from stpp_ref.window import Window
+    from stpp_ref.completeness import Completeness
     from stpp_ref.cases import Case
     from stpp_ref.checks import InputError
 

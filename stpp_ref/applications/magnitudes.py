@@ -14,7 +14,7 @@ import numpy as np
 from ..several import one_catalogue
 from ..checks import Array, InputError, number
 from ..events import Events
-from ..model.marks import GutenbergRichter
+from ..model.marks import GutenbergRichter, rate_of_excess
 from ..tables import Table
 
 # %% ../../nbs/library/applications/02_magnitudes.ipynb #9e061716
@@ -50,7 +50,7 @@ def _above(magnitudes: Array, minimum: float, step: float) -> MagnitudeFit:
     if len(excess) < 2 or not excess.max() > 1e-6 * step:
         raise InputError(f"a b-value needs at least 2 magnitudes from {minimum:g} up, and one above it")
     mean = float(excess.mean())
-    beta = math.log1p(step / mean) / step if step else 1 / mean
+    beta = rate_of_excess(mean, step)
     se = (len(excess) * mean * (mean + step)) ** -0.5
     return MagnitudeFit(beta / math.log(10), se / math.log(10), minimum, step, len(excess))
 

@@ -23,6 +23,7 @@ from ..model.abilities import Pairwise, can
 from ..model.backgrounds import ConstantBackground, sample_background
 from ..simulation.cluster import Budget, children_of, radius_for, with_marks
 from ..tables import Table
+from ..window import check_complete
 
 # %% ../../nbs/library/applications/04_reconstruction.ipynb #6eefbed7
 @dataclass(frozen=True, eq=False)
@@ -123,6 +124,7 @@ def reconstruct(fit: Fit) -> Reconstruction:
     from scipy.stats import linregress
 
     check_fits(fit)
+    check_complete(fit.window, "reconstruct")
     if not fit.converged or fit.method in NONPARAMETRIC or can(fit.model.productivity, Pairwise):
         raise InputError("reconstruction needs a converged, parametric fit, with no matrix of types")
     scored, differences = fit.window.contains(fit.events), triggering_differences(fit)

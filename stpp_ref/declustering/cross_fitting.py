@@ -8,6 +8,8 @@ __all__ = ['CROSS_FITTED', 'GAIN', 'KNOTS', 'CHANCE', 'CHANGES', 'is_weak', 'cro
 # %% ../../nbs/library/declustering/11_cross_fitting.ipynb #3911516e
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from .rounding import Spread, spread_out
 from .rounds import Rounds, close_share, side_of
 from ..estimation.confounding import asked_to_hold
 from ..estimation.fitting import Fitter, held_and_free
+from ..estimation.incomplete import allowing_for_completeness
 from ..estimation.result import Fit, announced, doubts
 from ..events import Events
 from ..model.abilities import Recursive, can, traits
@@ -202,15 +205,22 @@ def cross_fit(
     _check(model, events, window, names, one_of("change", change, CHANGES) == "map" or bandwidth is not None)
     spans = whole_number("spans", spans, low=3)
     spread = spread_out(events, window, np.random.default_rng(rng))
-    fitter = Fitter(spread.events, spread.window, integral)
-    with quietly(quiet):
-        rounds = cross_rounds(model, fitter, names, spans, bandwidth, change)
-        result, held = _last_fit(fitter, rounds)
     options = {"fixed": names, "spans": spans, "bandwidth": bandwidth, "change": change}
+    run = partial(_cross_fit, spread=spread, integral=integral, options=options)
+    with quietly(quiet):
+        return announced(allowing_for_completeness(run, model, spread.events, spread.window), quiet)
+
+
+def _cross_fit(
+    model: Hawkes, events: Events, window: Window, spread: Spread, integral: str, options: dict[str, Any]
+) -> Fit:
+    fitter = Fitter(events, window, integral)
+    rounds = cross_rounds(model, fitter, **options)
+    result, held = _last_fit(fitter, rounds)
     result = replace(
         result,
         method=CROSS_FITTED,
-        warnings=(*result.warnings, *fitter.anchored(model, names).notes),
+        warnings=(*result.warnings, *fitter.anchored(model, options["fixed"]).notes),
         options=options,
         path=(*rounds.path, result.loglik),
         findings={GAIN: rounds.gain, KNOTS: float(rounds.level.count)}
@@ -221,6 +231,4 @@ def cross_fit(
         notes.insert(0, f"not converged: after {len(rounds.path)} rounds the background was still changing.")
     elif result.converged:
         notes += _cautions(result, rounds, spread, held)
-    return announced(
-        replace(result, warnings=tuple(notes), converged=result.converged and rounds.settled), quiet
-    )
+    return replace(result, warnings=tuple(notes), converged=result.converged and rounds.settled)

@@ -15,6 +15,7 @@ import numpy as np
 from ..several import one_catalogue
 from ..checks import Array, InputError, number, whole_number
 from ..estimation.fitting import Fitter
+from ..estimation.incomplete import allowing_for_completeness
 from ..estimation.result import Fit, announced
 from ..events import Events
 from ..likelihood.working import one_pass
@@ -131,13 +132,18 @@ def decluster(
     >>> result.converged, result.background_probability.shape == events.t.shape
     (True, True)
     """
-    fitter = spatial_fitter(model, events, window, integral)
-    if bandwidth is None:
-        widths: Any = adaptive_bandwidths(fitter.exact.parents, neighbours, min_bandwidth)
-    else:
-        widths = number("bandwidth", bandwidth, low=0)
+
+    def run(model: Hawkes, events: Events, window: Window) -> Fit:
+        fitter = spatial_fitter(model, events, window, integral)
+        if bandwidth is None:
+            widths: Any = adaptive_bandwidths(fitter.exact.parents, neighbours, min_bandwidth)
+        else:
+            widths = number("bandwidth", bandwidth, low=0)
+        return alternate(fitter, model, widths, fixed, tolerance, max_rounds, "declustering")
+
+    one_catalogue(events, window)
     with quietly(quiet):
-        result = alternate(fitter, model, widths, fixed, tolerance, max_rounds, "declustering")
+        result = allowing_for_completeness(run, model, events, window)
     options = {"bandwidth": bandwidth, "neighbours": neighbours, "min_bandwidth": min_bandwidth}
     return announced(replace(result, options={**result.options, **options}), quiet)
 

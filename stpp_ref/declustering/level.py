@@ -13,7 +13,7 @@ import numpy as np
 from ..checks import Array
 from ..events import Events
 from ..model.modulated import Spline
-from ..window import Window
+from ..window import Window, factor_at, step_ends
 
 # %% ../../nbs/library/declustering/12_level.ipynb #10ca5c00
 PERIODS = (1.0, 7.0, 365.25)
@@ -29,7 +29,7 @@ def find_cycles(t: Array, weight: Array, trend: Spline, window: Window) -> dict[
     found = {}
     for period in (each for each in PERIODS if 6 <= window.duration / each <= 20_000 and weight.sum() > 10):
         grid, turns = _grid(window, period), 2j * np.pi * np.arange(1, 5)[:, None] / period
-        level = trend.at(Events(grid))
+        level = trend.at(Events(grid)) * factor_at(window, grid)
         c = np.exp(turns * t) @ weight / weight.sum() - np.exp(turns * grid) @ level / level.sum()
         worth = np.cumsum(abs(c) ** 2 * weight.sum() ** 2 / (weight @ weight) - 4)
         if worth.max() > 4:
@@ -57,9 +57,9 @@ def block_knots(t: Array, weight: Array, window: Window, price: float = 5.0) -> 
     step = np.minimum(np.diff(cuts)[:-1], np.diff(cuts)[1:]) / 4
     return np.unique(np.r_[cuts[0], cuts[1:-1] - step, cuts[1:-1] + step, cuts[-1]])
 
-# %% ../../nbs/library/declustering/12_level.ipynb #eff145c6
+# %% ../../nbs/library/declustering/12_level.ipynb #f344cd7d
 class Level:
-    """The hats on these `knots`, each with integral 1 in the window, and their `table` at the times `t`."""
+    """The hats on these `knots`, each with 1 recorded event in the window, and their `table` at the times `t`."""
 
     def __init__(
         self, t: Array, window: Window, knots: Array, cycles: Mapping[float, Array] | None = None
@@ -72,9 +72,10 @@ class Level:
         for period, c in self.cycles.items():
             waves = np.exp(-2j * np.pi * np.arange(1, len(c) + 1)[:, None] * self.grid / period)
             hats *= np.maximum(1 + 2 * (c @ waves).real, 0.05)
-        self.values = (
-            0.99 * hats / np.reshape(np.trapezoid(hats, self.grid), (-1, 1)) + 0.01 / window.duration
-        )
+        ends = np.union1d(self.grid, step_ends(window))
+        middles, exposure = (ends[:-1] + ends[1:]) / 2, np.diff(ends) * factor_at(window, ends[1:])
+        integrals = np.array([[np.interp(middles, self.grid, row) @ exposure] for row in hats])
+        self.values = 0.99 * hats / integrals + 0.01 / exposure.sum()
         self.table = np.column_stack([np.interp(t, self.grid, row) for row in self.values])
 
     def spline(self, counts: Array) -> Spline:

@@ -40,7 +40,7 @@ from ..model.parts import with_parameters
 from ..model.space import Gaussian
 from ..model.time import Uniform
 from ..runtime import progress, quietly
-from ..window import Window
+from ..window import Window, check_complete
 
 # %% ../../nbs/library/declustering/04_misd.ipynb #2ff68417
 @dataclass(frozen=True)
@@ -285,6 +285,7 @@ def misd(
     True
     """
     one_catalogue(events, window)
+    check_complete(window, "misd")
     if (distance_edges is None) != (window.region is None):
         raise InputError("give distance_edges if the window has a region, and not otherwise")
     bins = Bins(

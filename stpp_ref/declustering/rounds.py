@@ -262,7 +262,7 @@ class Rounds:
                 if done in (1, 2):
                     self.choose_level(afresh=self.folds is None)
                 self.climb()
-                self.path.append(self.mixture.value - self.children)
+                self.path.append(self.mixture.value - self.children + self.likelihood.log_factor.sum())
                 self.gain = max(self.gain, self.value - without)
                 bar.update()
                 if (

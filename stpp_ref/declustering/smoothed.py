@@ -24,7 +24,7 @@ from ..model.hawkes import branching_ratio
 from ..model.histograms import increasing
 from ..model.modulated import ModulatedBackground, Spline
 from ..runtime import progress, quietly
-from ..window import Window
+from ..window import Window, check_complete
 
 # %% ../../nbs/library/declustering/05_smoothed.ipynb #4f9b02a5
 def expected_origins(counts: Any, mu: Array, g: Array) -> tuple[Array, Array]:
@@ -136,6 +136,7 @@ def decluster_smoothly(
     0.5
     """
     one_catalogue(events, window)
+    check_complete(window, "decluster_smoothly")
     if window.region is None:
         raise InputError("this model has a map, so it needs a window with a region")
     bins = Bins(

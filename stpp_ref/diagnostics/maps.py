@@ -17,7 +17,7 @@ from .rescaling import Fitted, scored_events
 from ..events import Events
 from ..geometry.cells import cell_containing, cells_for, masses_in_cells
 from ..likelihood.compensator import Compensator
-from ..model.abilities import traits
+from ..model.abilities import PoolsSteps, can, traits
 from ..model.backgrounds import background_masses
 from ..model.hawkes import Hawkes
 from ..model.parts import lag_steps, marked, time_to_any_child, with_lag
@@ -41,7 +41,12 @@ def space_masses(
 def expected_in_cells(model: Hawkes, events: Events, window: Window, cells: Array) -> Array:
     """The integral of the intensity over each cell, and over the window's time."""
     whole = Compensator(marked(model, events), window)
-    expected = background_masses(model.background, window, cells)
+    if can(model.background, PoolsSteps):
+        expected = model.background.pooled_masses(whole.steps, cells)
+    else:
+        expected = np.sum(
+            [w * background_masses(model.background, step, cells) for step, w in whole.steps], axis=0
+        )
     for shortest, longest, lag in lag_steps(model.space):  # one step, if the triggering is separable
         H = whole.time_mass(time_to_any_child(model), False, shortest, longest)[0]
         children = model.productivity.of(whole.parents) * H

@@ -20,11 +20,15 @@ from ..model.hawkes import Hawkes, check_window
 from ..model.parts import lag_steps, marked, time_to_any_child
 from ..runtime import dot
 from ..tables import Table
-from ..window import Window
+from ..window import Window, complete, factor_at, step_ends
 
 # %% ../../nbs/library/diagnostics/02_rescaling.ipynb #cb0ed963
 def compensator_until(model: Hawkes, events: Events, window: Window, times: Array) -> Array:
     """Equation (1) at each of these sorted times."""
+    if window.completeness is not None:
+        ends = np.union1d(step_ends(window), times)
+        gains = np.diff(compensator_until(model, events, complete(window), ends), prepend=0)
+        return np.cumsum(gains * factor_at(window, ends))[np.searchsorted(ends, times)]
     whole = Compensator(marked(model, events), window)
     total = np.array(
         [model.background.mass(window.during(window.start, t)) if t > window.start else 0.0 for t in times]

@@ -29,7 +29,7 @@ from ..model.backgrounds import background_masses
 from ..model.hawkes import Hawkes
 from ..model.parts import lag_steps, marked, time_to_any_child
 from ..tables import Table
-from ..window import Window
+from ..window import Window, check_complete
 
 # %% ../../nbs/library/diagnostics/08_scores.ipynb #9ac6fbd3
 def direct_maps(model: Hawkes, known: Events, window: Window, cells: Array, ends: Array) -> Iterator[Array]:
@@ -159,6 +159,7 @@ def score_forecasts(
     0.193
     """
     given, events = events is not None, catalogue_for(fit, events, start)
+    check_complete(fit.window, "score_forecasts")
     model, window, known = fit.model, fit.window.during(start, end), events.take(events.t <= end).sorted()
     if not given and not (events.t > start).any():
         raise InputError(f"the fit holds no event after {start:g}. Give the whole catalogue as events=")

@@ -19,17 +19,14 @@ from ..likelihood.working import intensity
 from ..model.abilities import traits
 from ..model.backgrounds import lower_bound_of
 from ..tables import Table
-from ..window import Window
+from ..window import Window, factor_at, steps_of
 
 # %% ../../nbs/library/diagnostics/04_thinned.ipynb #660b8c3e
 def total_intensity(fit: Fitted, at: Events) -> Array:
     """The intensity of events of any type, at these times and places."""
-    if not (types := traits(fit.model.background).types):
-        return intensity(fit.model, fit.events, at)
-    return np.sum(
-        [intensity(fit.model, fit.events, at.with_columns(type=np.full(len(at), b))) for b in range(types)],
-        axis=0,
-    )
+    types = range(traits(fit.model.background).types or 0)
+    points = [at.with_columns(type=np.full(len(at), b)) for b in types] or [at]
+    return factor_at(fit.window, at.t) * sum(intensity(fit.model, fit.events, each) for each in points)
 
 # %% ../../nbs/library/diagnostics/04_thinned.ipynb #59157bf8
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,7 +100,7 @@ def thin(fit: Fitted, *, rng: Seed = None) -> ThinnedResiduals:
     0.5
     """
     scored_events(fit)
-    if not (b := lower_bound_of(fit.model.background, fit.window)):
+    if not (b := min(w * lower_bound_of(fit.model.background, step) for step, w in steps_of(fit.window))):
         raise InputError(
             "the background falls to 0 in the window, so thinning would keep nothing. Use super_thin"
         )

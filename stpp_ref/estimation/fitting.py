@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['METHODS', 'Repeats', 'Attempt', 'Fitter', 'fit', 'held_and_free']
 
-# %% ../../nbs/library/estimation/05_fitting.ipynb #dbd1e84d
+# %% ../../nbs/library/estimation/05_fitting.ipynb #25ff11a6
+import itertools
 import math
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple, cast
@@ -18,6 +19,7 @@ from ..checks import Array, InputError, one_of, whole_number
 from .cautions import long_delays, tied_times
 from .confounding import Anchored, anchored, better_anchor
 from .em import em_map, run_em
+from .incomplete import allowing_for_completeness
 from .mle import LEVEL, Coordinates, Point, Surface, climb, maximise, survey
 from stpp_ref.estimation.result import (
     COLLAPSED,
@@ -346,6 +348,8 @@ def fit(
     `events` may be a list of independent catalogues, with one `window` for all or a list of them. They share every
     parameter, and no event triggers one in another catalogue. Include any that are empty: they are data too.
 
+    If the window has a `Completeness`, the events below it are left out of the result, and the model is that of all the events.
+
     >>> from stpp_ref import Exponential
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
     >>> result = fit(poisson, Events([1.0, 4.0, 6.0]), Window(0, 10), fixed=["productivity", "time"])
@@ -361,8 +365,13 @@ def fit(
     data = gathered(events, window)
     for _, each in catalogues(*data):
         check_window(model, each)
+    starts = itertools.chain([start], itertools.repeat("warm"))
+
+    def run(model: Hawkes, events: Events, window: Window) -> Fit:
+        return Fitter(events, window, integral)(model, fixed, method, next(starts), max_steps)
+
     with quietly(quiet):
-        return announced(Fitter(*data, integral)(model, fixed, method, start, max_steps), quiet)
+        return announced(allowing_for_completeness(run, model, *data), quiet)
 
 
 def held_and_free(model: Hawkes, fixed: Collection[str]) -> tuple[tuple[str, ...], list[str]]:

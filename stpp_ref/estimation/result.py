@@ -20,6 +20,7 @@ import numpy as np
 
 from ..several import Several, all_scored, catalogues, pooled
 from ..checks import Array, InputError
+from ..completeness import lowered
 from ..equality import ByValue
 from ..events import Events
 from ..likelihood.working import Likelihood
@@ -184,9 +185,14 @@ def shown_warnings(fit: Fit, texts: tuple[str, ...]) -> list[str]:
 
 
 def marked_scored(model: Hawkes, events: Events, window: Window) -> Events:
-    """The scored events, with whatever this model's productivity needs to know of their past."""
+    """The scored events, with whatever this model's productivity needs to know of their past.
+
+    Under a completeness their magnitudes are lowered, so that they stand for the missed events too.
+    """
     known = [(own.take(own.t <= within.end), within) for own, within in catalogues(events, window)]
-    return pooled(marked(model, own).take(within.contains(own)) for own, within in known)
+    return pooled(
+        lowered(within.completeness, marked(model, own).take(within.contains(own))) for own, within in known
+    )
 
 
 def ratio_at(fit: Fit, model: Hawkes) -> float:

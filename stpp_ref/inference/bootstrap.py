@@ -24,6 +24,7 @@ from ..declustering.kernel import decluster
 from ..declustering.misd import misd
 from ..declustering.smoothed import decluster_smoothly
 from ..estimation.fitting import Fitter
+from ..estimation.incomplete import B_VALUE, allowing_for_completeness
 from ..estimation.result import Fit, announced, seen_events
 from ..estimation.varying import fit_varying
 from ..events import Events
@@ -34,7 +35,7 @@ from ..model.hawkes import Hawkes
 from ..runtime import progress, quietly
 from ..simulation.methods import simulate
 from ..tables import Table
-from ..window import Window
+from ..window import Window, complete, factor_at
 
 # %% ../../nbs/library/inference/05_bootstrap.ipynb #8223388c
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,10 @@ def imitation(
     history, cap = events.take(~scored), cap or 1000 + 10 * int(scored.sum())
     model = with_observed_marks(model, events.take(scored))
     # Background points that are drawn and then rejected should not count against the cap.
-    wasted = expected_draws(model.background, window) - model.background.mass(window)
+    wasted = expected_draws(model.background, complete(window)) - model.background.mass(complete(window))
+    wasted += 10 * np.sum(
+        np.maximum(1 / factor_at(window, events.t[scored]) - 1, 0)
+    )  # nor should missed events
     new = simulate(model, window, history=history, max_events=cap + int(np.clip(2 * wasted, 0, 5e6)), rng=rng)
     if len(new) > cap:
         raise InputError(f"the imitation has {len(new)} events, which passes max_events = {cap}")
@@ -89,6 +93,8 @@ def imitations(fit: Fit, rng: np.random.Generator) -> Any:
 # %% ../../nbs/library/inference/05_bootstrap.ipynb #cccf378c
 def refit(fit: Fit, events: Events, rng: Seed = None) -> Fit:
     """The same fit, by the same method, to other events."""
+    if B_VALUE in fit.findings:  # it is to be estimated again
+        fit = replace(fit, model=replace(fit.model, marks=None))
     if fit.method == "MISD":
         return misd(events, fit.window, **fit.options, quiet=True)
     if fit.method == "smoothed":
@@ -106,7 +112,11 @@ def refit(fit: Fit, events: Events, rng: Seed = None) -> Fit:
         return method(
             fit.model, events, fit.window, fixed=fit.fixed, integral=fit.integral, **fit.options, quiet=True
         )
-    return Fitter(events, fit.window, fit.integral)(fit.model, fit.fixed, fit.method, "warm", **fit.options)
+
+    def run(model: Hawkes, events: Events, window: Window) -> Fit:
+        return Fitter(events, window, fit.integral)(model, fit.fixed, fit.method, "warm", **fit.options)
+
+    return allowing_for_completeness(run, fit.model, events, fit.window)
 
 # %% ../../nbs/library/inference/05_bootstrap.ipynb #c3983b51
 def one_replicate(fit: Fit, rng: np.random.Generator) -> tuple[Hawkes | None, list[str]]:

@@ -119,12 +119,13 @@ def can_be_shuffled(fit: Fit) -> bool:
 
 
 def _shuffled(fit: Fit, rng: np.random.Generator) -> Any:
-    """The events with the scored times permuted, within each catalogue."""
+    """The events with the scored times permuted, within each catalogue. Under a completeness, magnitudes go with them."""
     tables: list[Events] = []
     for events, window in catalogues(fit.events, fit.window):
-        t, scored = events.t.copy(), window.contains(events)
-        t[scored] = rng.permutation(t[scored])
-        tables.append(events.with_columns(t=t))
+        rows, scored = np.arange(len(events)), window.contains(events)
+        rows[scored] = rng.permutation(rows[scored])
+        moved = ["t"] if window.completeness is None else ["t", "magnitude"]
+        tables.append(events.with_columns(**{name: events[name][rows] for name in moved}))
     return Several(tables) if isinstance(fit.events, Several) else tables[0]
 
 

@@ -31,7 +31,7 @@ from stpp_ref.model.parts import (
     unit_parts,
     with_lag,
 )
-from ..window import Window
+from ..window import Window, steps_of
 
 # %% ../../nbs/library/likelihood/03_compensator.ipynb #a503b8ed
 INTEGRALS = ("exact", "plane", "unbounded")
@@ -48,6 +48,11 @@ class Compensator:
         self.window, self.integral = window, one_of("integral", integral, INTEGRALS)
         if window.target is not None:
             events.numeric("type")
+        if window.completeness is not None:
+            events.numeric("magnitude")
+            if integral == "unbounded":
+                raise InputError('a window with a completeness takes the integral "exact" or "plane"')
+        self.steps = steps_of(window)
         self.parents = events.take(events.t <= window.end).sorted()
         self._tables: dict[float | None, RadialTable] | None = {} if table else None
         self._shares: dict[tuple[float, ...], Array] = {}
@@ -60,14 +65,16 @@ class Compensator:
 
     def of_parents(self, model: Hawkes, parents: Events, gradient: bool) -> tuple[float, dict[str, float]]:
         """The value and the gradient. `parents` are this compensator's own, with any further marks."""
-        value = model.background.mass(self.window)
+        value = sum(w * model.background.mass(step) for step, w in self.steps)
         total: dict[str, float] = defaultdict(float)
 
         def add(role: str, slopes: dict[str, Any], factor: Values) -> None:
             for name, slope in slopes.items():
                 total[f"{role}.{name}"] += float(np.sum(slope * factor))
 
-        add("background", mass_gradient_of(model.background, self.window) if gradient else {}, 1.0)
+        shapes = unit_parts(model.background) if gradient else {}
+        for step, w in self.steps if gradient else ():
+            add("background", mass_gradient_of(model.background, step, units=shapes), w)
         steps = [  # one step, if the triggering is separable
             (shortest, longest, *self.space_mass(model.space, gradient, lag))
             for shortest, longest, lag in lag_steps(model.space)
@@ -106,12 +113,17 @@ class Compensator:
         `seen` is the parents with any further column that the kernel needs.
         """
         seen = self.parents if seen is None else seen
-        end = math.inf if self.integral == "unbounded" else self.window.end
-        a, b = np.clip([self.window.start - self.parents.t, end - self.parents.t], shortest, longest)
-        mass = kernel.mass(a, b, seen)
-        if not np.isfinite(mass).all():
-            raise InputError(f"the {self.integral} integral of {kernel} is not finite")
-        return mass, mass_gradient_of(kernel, a, b, seen) if gradient else {}
+        t, mass, slopes = self.parents.t, np.zeros(len(seen)), dict[str, Array]()
+        for (step, w), following in zip(self.steps, [*(w for _, w in self.steps[1:]), 0.0], strict=True):
+            end = math.inf if self.integral == "unbounded" else step.end
+            rows = slice(np.searchsorted(t, end, side="right"))
+            a, b = np.clip([self.window.start - t[rows], end - t[rows]], shortest, longest)
+            if not np.isfinite(so_far := kernel.mass(a, b, some := seen.take(rows))).all():
+                raise InputError(f"the {self.integral} integral of {kernel} is not finite")
+            mass[rows] += (w - following) * so_far
+            for name, slope in (mass_gradient_of(kernel, a, b, some) if gradient else {}).items():
+                slopes.setdefault(name, np.zeros(len(t)))[rows] += (w - following) * slope
+        return mass, slopes
 
     def space_mass(
         self, kernel: Any, gradient: bool = False, lag: float = 0

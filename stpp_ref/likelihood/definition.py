@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['Record', 'k', 'h', 'f', 'stretch', 'mu', 'bumps', 'distance', 'intensity', 'H', 'F', 'edges', 'is_inside', 'nearest',
-           'mass_in', 'background_mass', 'area_of', 'compensator', 'row_for', 'bins', 'cells', 'area_in_cell',
-           'evaluate_by_definition']
+           'mass_in', 'background_mass', 'area_of', 'in_step', 'compensator', 'row_for', 'bins', 'cells',
+           'area_in_cell', 'evaluate_by_definition']
 
 # %% ../../nbs/library/likelihood/01_definition.ipynb #d89e7ee1
 import itertools
@@ -17,6 +17,7 @@ from mpmath import mp, mpf
 
 import stpp_ref.likelihood.further_definitions as further
 from ..cases import Case
+from ..checks import InputError
 
 Record: TypeAlias = Mapping[str, Any]
 
@@ -300,12 +301,27 @@ def background_mass(part: Record, window: Record, mass: Callable[..., Any]) -> A
 def area_of(sides: list[tuple[Any, ...]]) -> Any:
     return sum(x0 * y1 - x1 * y0 for x0, y0, x1, y1 in sides) / 2
 
-# %% ../../nbs/library/likelihood/01_definition.ipynb #288462e4
+# %% ../../nbs/library/likelihood/01_definition.ipynb #4004e383
+def in_step(completeness: Record, field: str, t: Any) -> Any:
+    """The "minimum" or the "factor" of the step that holds this time."""
+    if field not in completeness:
+        raise InputError("the window's completeness has no factors")
+    return completeness[field][sum(at < t for at in completeness["breaks"])]
+
+
 def compensator(
     model: Record, events: list[Record], window: Record, integral: str, mass: Callable[..., Any]
 ) -> Any:
     """The background's integral, plus each event's expected children. `mass` is `mass_in` for the region."""
     start, end = window["start"], window["end"]
+    if "completeness" in window:
+        ends = [start, *(at for at in window["completeness"]["breaks"] if start < at < end), end]
+        steps = [{**window, "start": a, "end": b} for a, b in itertools.pairwise(ends)]
+        return sum(
+            in_step(step.pop("completeness"), "factor", step["end"])
+            * compensator(model, events, step, integral, mass)
+            for step in steps
+        )
     total = background_mass(model["background"], window, mass)
     for parent in (event for event in events if event["t"] <= end):
         last = mp.inf if integral == "unbounded" else end - parent["t"]
@@ -416,11 +432,13 @@ def evaluate_by_definition(case: Case, *, digits: int = 30, gradient: bool = Tru
         events: list[Record] = [
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
         ]
+        steps = window.get("completeness")
         region, mass = window.get("region"), _remembering_mass(window.get("region"))
         scored = [
             window["start"] <= e["t"] <= window["end"]
             and (not region or is_inside(region, e))
             and ("target" not in window or e["type"] == window["target"])
+            and (not steps or e["magnitude"] >= in_step(steps, "minimum", e["t"]) - mpf("1e-9"))
             for e in events
         ]
 
@@ -433,19 +451,24 @@ def evaluate_by_definition(case: Case, *, digits: int = 30, gradient: bool = Tru
                 event["intensity"] = intensity(model, event, copies)
             return copies
 
+        def w(event: Record) -> Any:
+            return in_step(steps, "factor", event["t"]) if steps else 1
+
         def loglik(model: Record) -> Any:
             events = known_to(model)
-            logs = [mp.log(intensity(model, e, events)) for e in itertools.compress(events, scored)]
+            logs = [mp.log(w(e) * intensity(model, e, events)) for e in itertools.compress(events, scored)]
             return sum(logs) - compensator(model, events, window, case.integral, mass)
 
         events = known_to(model)
-        rates = [intensity(model, e, events) if s else None for e, s in zip(events, scored, strict=True)]
+        rates = [
+            w(e) * intensity(model, e, events) if s else None for e, s in zip(events, scored, strict=True)
+        ]
         reply = {
             "loglik": loglik(model),
             "compensator": compensator(model, events, window, case.integral, mass),
             "intensity": rates,
             "background_probability": [
-                mu(model["background"], e) / rate if rate else None
+                w(e) * mu(model["background"], e) / rate if rate else None
                 for e, rate in zip(events, rates, strict=True)
             ],
         }

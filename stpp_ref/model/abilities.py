@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Ability', 'Traits', 'traits', 'columns_read', 'Pairwise', 'DrawsTypes', 'Linked', 'TypeMatrix', 'OwnSpectrum',
-           'WarnsOfStability', 'Recursive', 'SharedShape', 'HasNodes', 'MadeOfEvents', 'Averages', 'can']
+           'WarnsOfStability', 'Recursive', 'SharedShape', 'PoolsSteps', 'HasNodes', 'MadeOfEvents', 'Averages', 'can']
 
 # %% ../../nbs/library/model/02_abilities.ipynb #61048b5d
 from collections.abc import Callable, Iterable
@@ -115,6 +115,13 @@ class SharedShape(Protocol):
     types: int
     rate: Array
     shape: Any
+
+
+class PoolsSteps(Protocol):
+    """A background whose masses in cells cost as much for a short step of the window as for all of it."""
+
+    def pooled_masses(self, steps: list[tuple[Any, float]], cells: Array, /) -> Array:
+        """The sum of each step's masses times its factor."""
 
 
 class HasNodes(Protocol):

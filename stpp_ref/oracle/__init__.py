@@ -31,6 +31,7 @@ from .program import Program
 from .report import CHECKS, Fault, Report, save_once
 from .suite import FEATURES, probes
 from ..runtime import progress
+from ..window import check_complete
 
 # %% ../../nbs/library/oracle/29_init.ipynb #a5a49b75
 _all_ = ["Fault", "Report"]
@@ -141,6 +142,7 @@ def _specimen(given: Any, name: str, seed: int) -> Specimen:
         raise InputError(
             f"each of the models must be a model, a case or a file's path, not {type(given).__name__}"
         )
+    check_complete(getattr(given, "window", None), "the oracle")
     model_to_dict(
         given.model if isinstance(given, Case) else given
     )  # this refuses a part that no case can hold

@@ -22,7 +22,7 @@ from .cluster import Budget, family_rows, simulate_clusters
 from .in_order import simulate_in_order
 from .stationary import simulate_stationary
 from .thinning import simulate_by_thinning
-from ..window import Window
+from ..window import Window, complete
 
 # %% ../../nbs/library/simulation/06_methods.ipynb #e1089e7b
 METHODS = ("cluster", "thinning", "stationary")
@@ -44,7 +44,8 @@ def simulate(
     With "cluster" and "thinning" the process lives in the window: a child that falls outside is lost, with its
     descendants. `history` holds known events that trigger, and are not returned. With padding, the process lives
     in a window that is larger by that much, and only the events in the given one are returned. With "stationary"
-    it has run for ever on the whole plane, which needs triggering that is the same at every time and place.
+    it has run for ever on the whole plane, which needs triggering that is the same at every time and place. The events
+    below a window's completeness are drawn, and trigger, but are not returned.
 
     The result has a `generation` column, and a `parent` column that holds a row, or -1 for a background event, or
     -2 for a parent that is not among the rows. A simulation that would draw more than `max_events`, kept or not,
@@ -59,6 +60,11 @@ def simulate(
     one_catalogue(history)
     one_of("method", method, METHODS)
     check_window(model, window)
+    if window.completeness is not None and not traits(model.marks).exponential_magnitudes:
+        raise InputError(
+            "a window with a completeness needs a law of magnitudes: give marks=GutenbergRichter(...)"
+        )
+    seen, window = window, complete(window)
     if window.target is not None:
         model = replace(model, marks=_OfType(model.marks, window.target))
     if (recursive := can(model.productivity, Recursive)) and method != "cluster":
@@ -74,13 +80,18 @@ def simulate(
             raise InputError(
                 "a stationary simulation draws its own past and surroundings: give no history or padding"
             )
-        return simulate_stationary(model, window, rng, budget)
-    larger = _padded(window, pad_time, pad_distance)
-    simulator = (
-        simulate_in_order if recursive else simulate_clusters if method == "cluster" else simulate_by_thinning
-    )
-    events = simulator(model, larger, _checked_history(history, larger), rng, budget)
-    return events if larger is window else family_rows(events, np.flatnonzero(window.contains(events)))
+        events = simulate_stationary(model, window, rng, budget)
+    else:
+        window = _padded(window, pad_time, pad_distance)
+        simulator = (
+            simulate_in_order
+            if recursive
+            else simulate_clusters
+            if method == "cluster"
+            else simulate_by_thinning
+        )
+        events = simulator(model, window, _checked_history(history, window), rng, budget)
+    return events if seen is window else family_rows(events, np.flatnonzero(seen.contains(events)))
 
 
 @dataclass(frozen=True, eq=False)

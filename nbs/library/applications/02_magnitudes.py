@@ -27,7 +27,7 @@ import numpy as np
 from stpp_ref.several import one_catalogue
 from stpp_ref.checks import Array, InputError, number
 from stpp_ref.events import Events
-from stpp_ref.model.marks import GutenbergRichter
+from stpp_ref.model.marks import GutenbergRichter, rate_of_excess
 from stpp_ref.tables import Table
 
 # %% tags=["imports"]
@@ -92,7 +92,7 @@ def _above(magnitudes: Array, minimum: float, step: float) -> MagnitudeFit:
     if len(excess) < 2 or not excess.max() > 1e-6 * step:
         raise InputError(f"a b-value needs at least 2 magnitudes from {minimum:g} up, and one above it")
     mean = float(excess.mean())
-    beta = math.log1p(step / mean) / step if step else 1 / mean
+    beta = rate_of_excess(mean, step)
     se = (len(excess) * mean * (mean + step)) ** -0.5
     return MagnitudeFit(beta / math.log(10), se / math.log(10), minimum, step, len(excess))
 

@@ -37,6 +37,7 @@ from stpp_ref.model.abilities import Pairwise, can
 from stpp_ref.model.backgrounds import ConstantBackground, sample_background
 from stpp_ref.simulation.cluster import Budget, children_of, radius_for, with_marks
 from stpp_ref.tables import Table
+from stpp_ref.window import check_complete
 
 # %% tags=["imports"]
 import stpp_ref as stpp
@@ -198,6 +199,7 @@ def reconstruct(fit: Fit) -> Reconstruction:
     from scipy.stats import linregress
 
     check_fits(fit)
+    check_complete(fit.window, "reconstruct")
     if not fit.converged or fit.method in NONPARAMETRIC or can(fit.model.productivity, Pairwise):
         raise InputError("reconstruction needs a converged, parametric fit, with no matrix of types")
     scored, differences = fit.window.contains(fit.events), triggering_differences(fit)

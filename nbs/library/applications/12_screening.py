@@ -25,8 +25,8 @@ import numpy as np
 
 from stpp_ref.applications.magnitudes import MagnitudeFit, bin_width, fit_magnitudes
 from stpp_ref.checks import Array, InputError
-from stpp_ref.declustering.rounding import lattice_step
 from stpp_ref.events import Events
+from stpp_ref.lattices import magnitude_step
 from stpp_ref.reading.files import counted
 from stpp_ref.reading.kinds import not_earthquakes, note_kinds, tally
 
@@ -73,13 +73,6 @@ def screened(
 
 # %%
 #| export
-def magnitude_step(magnitudes: Array) -> float:
-    """The step to which the magnitudes seem to be rounded. It is 0 if that is finer than a thousandth."""
-    distinct = np.unique(magnitudes.round(6))
-    step = round(lattice_step(distinct), 9) if len(distinct) > 1 else 0.0
-    return step if step > 9e-4 else 0.0
-
-
 def _shift(magnitudes: Array, step: float) -> float:
     return math.remainder(magnitudes.min(), step) if step else 0.0
 

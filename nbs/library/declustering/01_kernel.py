@@ -42,6 +42,7 @@ import numpy as np
 from stpp_ref.several import one_catalogue
 from stpp_ref.checks import Array, InputError, number, whole_number
 from stpp_ref.estimation.fitting import Fitter
+from stpp_ref.estimation.incomplete import allowing_for_completeness
 from stpp_ref.estimation.result import Fit, announced
 from stpp_ref.events import Events
 from stpp_ref.likelihood.working import one_pass
@@ -200,13 +201,18 @@ def decluster(
     >>> result.converged, result.background_probability.shape == events.t.shape
     (True, True)
     """
-    fitter = spatial_fitter(model, events, window, integral)
-    if bandwidth is None:
-        widths: Any = adaptive_bandwidths(fitter.exact.parents, neighbours, min_bandwidth)
-    else:
-        widths = number("bandwidth", bandwidth, low=0)
+
+    def run(model: Hawkes, events: Events, window: Window) -> Fit:
+        fitter = spatial_fitter(model, events, window, integral)
+        if bandwidth is None:
+            widths: Any = adaptive_bandwidths(fitter.exact.parents, neighbours, min_bandwidth)
+        else:
+            widths = number("bandwidth", bandwidth, low=0)
+        return alternate(fitter, model, widths, fixed, tolerance, max_rounds, "declustering")
+
+    one_catalogue(events, window)
     with quietly(quiet):
-        result = alternate(fitter, model, widths, fixed, tolerance, max_rounds, "declustering")
+        result = allowing_for_completeness(run, model, events, window)
     options = {"bandwidth": bandwidth, "neighbours": neighbours, "min_bandwidth": min_bandwidth}
     return announced(replace(result, options={**result.options, **options}), quiet)
 

@@ -54,7 +54,7 @@ from stpp_ref.model.parts import with_parameters
 from stpp_ref.model.space import Gaussian
 from stpp_ref.model.time import Uniform
 from stpp_ref.runtime import progress, quietly
-from stpp_ref.window import Window
+from stpp_ref.window import Window, check_complete
 
 # %% tags=["imports"]
 import stpp_ref as stpp
@@ -428,6 +428,7 @@ def misd(
     True
     """
     one_catalogue(events, window)
+    check_complete(window, "misd")
     if (distance_edges is None) != (window.region is None):
         raise InputError("give distance_edges if the window has a region, and not otherwise")
     bins = Bins(

@@ -43,7 +43,7 @@ from stpp_ref.model.hawkes import branching_ratio
 from stpp_ref.model.histograms import increasing
 from stpp_ref.model.modulated import ModulatedBackground, Spline
 from stpp_ref.runtime import progress, quietly
-from stpp_ref.window import Window
+from stpp_ref.window import Window, check_complete
 
 # %% tags=["imports"]
 from scipy import stats
@@ -222,6 +222,7 @@ def decluster_smoothly(
     0.5
     """
     one_catalogue(events, window)
+    check_complete(window, "decluster_smoothly")
     if window.region is None:
         raise InputError("this model has a map, so it needs a window with a region")
     bins = Bins(

@@ -39,6 +39,7 @@ import shapely
 
 from stpp_ref.checks import Array, InputError
 from stpp_ref.events import Events
+from stpp_ref.lattices import lattice_step
 from stpp_ref.window import Window
 
 # %% [markdown]
@@ -46,7 +47,7 @@ from stpp_ref.window import Window
 #
 # With no ties there is nothing to mend. Otherwise we look for three kinds of rounding.
 #
-# - All the times lie on a **lattice**, whose step is the least gap between them, or a whole fraction of it. Whole days may be an hour out, where the clocks changed.
+# - All the times lie on a [**lattice**](../20_lattices.py). Whole days may be an hour out, where the clocks changed.
 # - They are the first days of **months**, so that the gaps are 28 to 31 days, or sums of those.
 # - Some are **heaped** on whole units, as when an unknown time of day is entered as midnight, or on twenty-fourths, as when
 #   it is given to the hour. A heap must hold a twentieth of the events, and five times what the finer lattice would put there.
@@ -59,16 +60,6 @@ from stpp_ref.window import Window
 
 # %%
 #| export
-def lattice_step(distinct: Array) -> float:
-    """The step of a lattice that holds all these sorted values, or 0."""
-    gaps = np.diff(distinct)
-    for step in gaps.min() / np.arange(1, 8):
-        counts = np.round(gaps / step)
-        if step > 1e-11 * abs(distinct).max() and np.allclose(gaps / step, counts, rtol=1e-5, atol=0.02):
-            return float(gaps.sum() / counts.sum())
-    return 0.0
-
-
 def _month_lengths(distinct: Array) -> Array | None:
     """The length of the month that each of these sorted times begins, if they are in days and could be such."""
     gaps = np.diff(distinct)

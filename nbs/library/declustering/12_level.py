@@ -23,7 +23,7 @@ import numpy as np
 from stpp_ref.checks import Array
 from stpp_ref.events import Events
 from stpp_ref.model.modulated import Spline
-from stpp_ref.window import Window
+from stpp_ref.window import Window, factor_at, step_ends
 
 # %% [markdown]
 # ## Cycles
@@ -54,7 +54,7 @@ def find_cycles(t: Array, weight: Array, trend: Spline, window: Window) -> dict[
     found = {}
     for period in (each for each in PERIODS if 6 <= window.duration / each <= 20_000 and weight.sum() > 10):
         grid, turns = _grid(window, period), 2j * np.pi * np.arange(1, 5)[:, None] / period
-        level = trend.at(Events(grid))
+        level = trend.at(Events(grid)) * factor_at(window, grid)
         c = np.exp(turns * t) @ weight / weight.sum() - np.exp(turns * grid) @ level / level.sum()
         worth = np.cumsum(abs(c) ** 2 * weight.sum() ** 2 / (weight @ weight) - 4)
         if worth.max() > 4:
@@ -105,7 +105,7 @@ def block_knots(t: Array, weight: Array, window: Window, price: float = 5.0) -> 
 # %%
 #| export
 class Level:
-    """The hats on these `knots`, each with integral 1 in the window, and their `table` at the times `t`."""
+    """The hats on these `knots`, each with 1 recorded event in the window, and their `table` at the times `t`."""
 
     def __init__(
         self, t: Array, window: Window, knots: Array, cycles: Mapping[float, Array] | None = None
@@ -118,9 +118,10 @@ class Level:
         for period, c in self.cycles.items():
             waves = np.exp(-2j * np.pi * np.arange(1, len(c) + 1)[:, None] * self.grid / period)
             hats *= np.maximum(1 + 2 * (c @ waves).real, 0.05)
-        self.values = (
-            0.99 * hats / np.reshape(np.trapezoid(hats, self.grid), (-1, 1)) + 0.01 / window.duration
-        )
+        ends = np.union1d(self.grid, step_ends(window))
+        middles, exposure = (ends[:-1] + ends[1:]) / 2, np.diff(ends) * factor_at(window, ends[1:])
+        integrals = np.array([[np.interp(middles, self.grid, row) @ exposure] for row in hats])
+        self.values = 0.99 * hats / integrals + 0.01 / exposure.sum()
         self.table = np.column_stack([np.interp(t, self.grid, row) for row in self.values])
 
     def spline(self, counts: Array) -> Spline:

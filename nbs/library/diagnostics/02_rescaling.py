@@ -33,7 +33,7 @@ from stpp_ref.model.hawkes import Hawkes, check_window
 from stpp_ref.model.parts import lag_steps, marked, time_to_any_child
 from stpp_ref.runtime import dot
 from stpp_ref.tables import Table
-from stpp_ref.window import Window
+from stpp_ref.window import Window, complete, factor_at, step_ends
 
 # %% tags=["imports"]
 import matplotlib.pyplot as plt
@@ -65,6 +65,10 @@ rng = np.random.default_rng(62)
 #| export
 def compensator_until(model: Hawkes, events: Events, window: Window, times: Array) -> Array:
     """Equation (1) at each of these sorted times."""
+    if window.completeness is not None:
+        ends = np.union1d(step_ends(window), times)
+        gains = np.diff(compensator_until(model, events, complete(window), ends), prepend=0)
+        return np.cumsum(gains * factor_at(window, ends))[np.searchsorted(ends, times)]
     whole = Compensator(marked(model, events), window)
     total = np.array(
         [model.background.mass(window.during(window.start, t)) if t > window.start else 0.0 for t in times]

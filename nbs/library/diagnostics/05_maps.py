@@ -32,7 +32,7 @@ from stpp_ref.diagnostics.rescaling import Fitted, scored_events
 from stpp_ref.events import Events
 from stpp_ref.geometry.cells import cell_containing, cells_for, masses_in_cells
 from stpp_ref.likelihood.compensator import Compensator
-from stpp_ref.model.abilities import traits
+from stpp_ref.model.abilities import PoolsSteps, can, traits
 from stpp_ref.model.backgrounds import background_masses
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.parts import lag_steps, marked, time_to_any_child, with_lag
@@ -99,7 +99,12 @@ def space_masses(
 def expected_in_cells(model: Hawkes, events: Events, window: Window, cells: Array) -> Array:
     """The integral of the intensity over each cell, and over the window's time."""
     whole = Compensator(marked(model, events), window)
-    expected = background_masses(model.background, window, cells)
+    if can(model.background, PoolsSteps):
+        expected = model.background.pooled_masses(whole.steps, cells)
+    else:
+        expected = np.sum(
+            [w * background_masses(model.background, step, cells) for step, w in whole.steps], axis=0
+        )
     for shortest, longest, lag in lag_steps(model.space):  # one step, if the triggering is separable
         H = whole.time_mass(time_to_any_child(model), False, shortest, longest)[0]
         children = model.productivity.of(whole.parents) * H

@@ -52,7 +52,7 @@ from stpp_ref.model.backgrounds import background_masses
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.parts import lag_steps, marked, time_to_any_child
 from stpp_ref.tables import Table
-from stpp_ref.window import Window
+from stpp_ref.window import Window, check_complete
 
 # %% tags=["imports"]
 from dataclasses import replace
@@ -231,6 +231,7 @@ def score_forecasts(
     0.193
     """
     given, events = events is not None, catalogue_for(fit, events, start)
+    check_complete(fit.window, "score_forecasts")
     model, window, known = fit.model, fit.window.during(start, end), events.take(events.t <= end).sorted()
     if not given and not (events.t > start).any():
         raise InputError(f"the fit holds no event after {start:g}. Give the whole catalogue as events=")

@@ -27,6 +27,7 @@ import numpy as np
 
 from stpp_ref.several import Several, all_scored, catalogues, pooled
 from stpp_ref.checks import Array, InputError
+from stpp_ref.completeness import lowered
 from stpp_ref.equality import ByValue
 from stpp_ref.events import Events
 from stpp_ref.likelihood.working import Likelihood
@@ -203,9 +204,14 @@ def shown_warnings(fit: Fit, texts: tuple[str, ...]) -> list[str]:
 
 
 def marked_scored(model: Hawkes, events: Events, window: Window) -> Events:
-    """The scored events, with whatever this model's productivity needs to know of their past."""
+    """The scored events, with whatever this model's productivity needs to know of their past.
+
+    Under a completeness their magnitudes are lowered, so that they stand for the missed events too.
+    """
     known = [(own.take(own.t <= within.end), within) for own, within in catalogues(events, window)]
-    return pooled(marked(model, own).take(within.contains(own)) for own, within in known)
+    return pooled(
+        lowered(within.completeness, marked(model, own).take(within.contains(own))) for own, within in known
+    )
 
 
 def ratio_at(fit: Fit, model: Hawkes) -> float:

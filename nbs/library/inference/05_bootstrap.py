@@ -37,6 +37,7 @@ from stpp_ref.declustering.kernel import decluster
 from stpp_ref.declustering.misd import misd
 from stpp_ref.declustering.smoothed import decluster_smoothly
 from stpp_ref.estimation.fitting import Fitter
+from stpp_ref.estimation.incomplete import B_VALUE, allowing_for_completeness
 from stpp_ref.estimation.result import Fit, announced, seen_events
 from stpp_ref.estimation.varying import fit_varying
 from stpp_ref.events import Events
@@ -47,7 +48,7 @@ from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.runtime import progress, quietly
 from stpp_ref.simulation.methods import simulate
 from stpp_ref.tables import Table
-from stpp_ref.window import Window
+from stpp_ref.window import Window, complete, factor_at
 
 # %% tags=["imports"]
 import joblib
@@ -115,7 +116,10 @@ def imitation(
     history, cap = events.take(~scored), cap or 1000 + 10 * int(scored.sum())
     model = with_observed_marks(model, events.take(scored))
     # Background points that are drawn and then rejected should not count against the cap.
-    wasted = expected_draws(model.background, window) - model.background.mass(window)
+    wasted = expected_draws(model.background, complete(window)) - model.background.mass(complete(window))
+    wasted += 10 * np.sum(
+        np.maximum(1 / factor_at(window, events.t[scored]) - 1, 0)
+    )  # nor should missed events
     new = simulate(model, window, history=history, max_events=cap + int(np.clip(2 * wasted, 0, 5e6)), rng=rng)
     if len(new) > cap:
         raise InputError(f"the imitation has {len(new)} events, which passes max_events = {cap}")
@@ -148,6 +152,8 @@ def imitations(fit: Fit, rng: np.random.Generator) -> Any:
 #| export
 def refit(fit: Fit, events: Events, rng: Seed = None) -> Fit:
     """The same fit, by the same method, to other events."""
+    if B_VALUE in fit.findings:  # it is to be estimated again
+        fit = replace(fit, model=replace(fit.model, marks=None))
     if fit.method == "MISD":
         return misd(events, fit.window, **fit.options, quiet=True)
     if fit.method == "smoothed":
@@ -165,7 +171,11 @@ def refit(fit: Fit, events: Events, rng: Seed = None) -> Fit:
         return method(
             fit.model, events, fit.window, fixed=fit.fixed, integral=fit.integral, **fit.options, quiet=True
         )
-    return Fitter(events, fit.window, fit.integral)(fit.model, fit.fixed, fit.method, "warm", **fit.options)
+
+    def run(model: Hawkes, events: Events, window: Window) -> Fit:
+        return Fitter(events, window, fit.integral)(model, fit.fixed, fit.method, "warm", **fit.options)
+
+    return allowing_for_completeness(run, fit.model, events, fit.window)
 
 
 # %% [markdown]

@@ -37,6 +37,7 @@ from mpmath import mp, mpf
 
 import stpp_ref.likelihood.further_definitions as further
 from stpp_ref.cases import Case
+from stpp_ref.checks import InputError
 
 Record: TypeAlias = Mapping[str, Any]
 
@@ -453,16 +454,32 @@ def area_of(sides: list[tuple[Any, ...]]) -> Any:
 
 # %% [markdown]
 # Now the square bracket of (2). The inner loop runs once, unless the space kernel changes with the delay. The
-# [two approximations](03_compensator.py) move the limits of the integrals to infinity.
+# [two approximations](03_compensator.py) move the limits of the integrals to infinity. With [a
+# completeness](../estimation/12_incomplete.py), each step is a window of its own, and has its factor.
 
 
 # %%
 #| export
+def in_step(completeness: Record, field: str, t: Any) -> Any:
+    """The "minimum" or the "factor" of the step that holds this time."""
+    if field not in completeness:
+        raise InputError("the window's completeness has no factors")
+    return completeness[field][sum(at < t for at in completeness["breaks"])]
+
+
 def compensator(
     model: Record, events: list[Record], window: Record, integral: str, mass: Callable[..., Any]
 ) -> Any:
     """The background's integral, plus each event's expected children. `mass` is `mass_in` for the region."""
     start, end = window["start"], window["end"]
+    if "completeness" in window:
+        ends = [start, *(at for at in window["completeness"]["breaks"] if start < at < end), end]
+        steps = [{**window, "start": a, "end": b} for a, b in itertools.pairwise(ends)]
+        return sum(
+            in_step(step.pop("completeness"), "factor", step["end"])
+            * compensator(model, events, step, integral, mass)
+            for step in steps
+        )
     total = background_mass(model["background"], window, mass)
     for parent in (event for event in events if event["t"] <= end):
         last = mp.inf if integral == "unbounded" else end - parent["t"]
@@ -607,11 +624,13 @@ def evaluate_by_definition(case: Case, *, digits: int = 30, gradient: bool = Tru
         events: list[Record] = [
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
         ]
+        steps = window.get("completeness")
         region, mass = window.get("region"), _remembering_mass(window.get("region"))
         scored = [
             window["start"] <= e["t"] <= window["end"]
             and (not region or is_inside(region, e))
             and ("target" not in window or e["type"] == window["target"])
+            and (not steps or e["magnitude"] >= in_step(steps, "minimum", e["t"]) - mpf("1e-9"))
             for e in events
         ]
 
@@ -624,19 +643,24 @@ def evaluate_by_definition(case: Case, *, digits: int = 30, gradient: bool = Tru
                 event["intensity"] = intensity(model, event, copies)
             return copies
 
+        def w(event: Record) -> Any:
+            return in_step(steps, "factor", event["t"]) if steps else 1
+
         def loglik(model: Record) -> Any:
             events = known_to(model)
-            logs = [mp.log(intensity(model, e, events)) for e in itertools.compress(events, scored)]
+            logs = [mp.log(w(e) * intensity(model, e, events)) for e in itertools.compress(events, scored)]
             return sum(logs) - compensator(model, events, window, case.integral, mass)
 
         events = known_to(model)
-        rates = [intensity(model, e, events) if s else None for e, s in zip(events, scored, strict=True)]
+        rates = [
+            w(e) * intensity(model, e, events) if s else None for e, s in zip(events, scored, strict=True)
+        ]
         reply = {
             "loglik": loglik(model),
             "compensator": compensator(model, events, window, case.integral, mass),
             "intensity": rates,
             "background_probability": [
-                mu(model["background"], e) / rate if rate else None
+                w(e) * mu(model["background"], e) / rate if rate else None
                 for e, rate in zip(events, rates, strict=True)
             ],
         }

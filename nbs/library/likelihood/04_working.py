@@ -52,7 +52,7 @@ from stpp_ref.model.parts import (
     with_lag,
 )
 from stpp_ref.runtime import dot, in_threads, over_pairs, progress
-from stpp_ref.window import Window
+from stpp_ref.window import Window, check_complete, factor_at
 
 # %% tags=["imports"]
 import time
@@ -460,14 +460,16 @@ class Likelihood:
         order = np.argsort(events.t, kind="stable")
         self.rows = order[window.contains(events)[order]]
         self.scored, self.parents = events.take(self.rows), self.compensator.parents
+        self.log_factor = np.log(factor_at(window, self.scored.t))  # 0, unless the window has a completeness
 
     def __call__(self, model: Hawkes, gradient: bool = True) -> Evaluation:
         compensator, slopes = self.compensator(model, gradient)
         at = one_pass(model, self.scored, self.parents, gradient)
+        log_intensity = at.log_intensity + self.log_factor
         return Evaluation(
-            loglik=float(at.log_intensity.sum()) - compensator,
+            loglik=float(log_intensity.sum()) - compensator,
             compensator=compensator,
-            intensity=self.in_given_order(np.exp(at.log_intensity)),
+            intensity=self.in_given_order(np.exp(log_intensity)),
             background_probability=self.in_given_order(at.background_probability),
             gradient={name: float(scores.sum()) - slopes[name] for name, scores in at.scores.items()},
         )
@@ -519,6 +521,7 @@ def loglik(
     ground = likelihood(model, gradient=False).loglik
     if not marks:
         return ground
+    check_complete(within, "marks=True")
     if model.marks is None:
         raise InputError("marks=True needs a model with a law of marks, such as marks=GutenbergRichter(...)")
     return ground + float(model.marks.log_density(likelihood.scored).sum())

@@ -235,9 +235,9 @@ def gradient_of(
     return slopes
 
 
-def mass_gradient_of(part: Any, *arguments: Any) -> dict[str, Any]:
-    """The derivative of `part.mass(...)` in every parameter."""
-    linear = {name: unit.mass(*arguments) for name, unit in unit_parts(part).items()}
+def mass_gradient_of(part: Any, *arguments: Any, units: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The derivative of `part.mass(...)` in every parameter. `units` is as for `gradient_of`."""
+    linear = {name: unit.mass(*arguments) for name, unit in (units or unit_parts(part)).items()}
     if hasattr(part, "mass_gradient"):
         return linear | part.mass_gradient(*arguments)
     return linear | differences(part, lambda moved: moved.mass(*arguments))

@@ -159,6 +159,13 @@ class SharedShape(Protocol):
     shape: Any
 
 
+class PoolsSteps(Protocol):
+    """A background whose masses in cells cost as much for a short step of the window as for all of it."""
+
+    def pooled_masses(self, steps: list[tuple[Any, float]], cells: Array, /) -> Array:
+        """The sum of each step's masses times its factor."""
+
+
 class HasNodes(Protocol):
     """A factor that is interpolated between nodes, which a fit may have put at its events."""
 

@@ -197,6 +197,11 @@ class GutenbergRichter:
         return body + float(last * -np.expm1(-decay * (self._range - span)) / decay)
 
 
+def rate_of_excess(mean: float, step: float) -> float:
+    """The estimate of beta, from the mean excess over their least possible value of magnitudes rounded to `step`."""
+    return math.log1p(step / mean) / step if step else 1 / mean
+
+
 # %% [markdown]
 # ## Checking it
 #

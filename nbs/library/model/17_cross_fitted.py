@@ -176,7 +176,10 @@ class CrossFittedBackground(ByValue):
         return KernelDensityBackground(self.x[at], self.y[at], self.bandwidth[r], w, float(weight.any()))
 
     def masses(self, window: Window, cells: Array) -> Array:
-        exposure = self._exposures(window)
+        return self.pooled_masses([(window, 1.0)], cells)
+
+    def pooled_masses(self, steps: list[tuple[Window, float]], cells: Array) -> Array:
+        window, exposure = steps[0][0], np.sum([w * self._exposures(step) for step, w in steps], axis=0)
         pooled = self._density(np.einsum("k,krl->rl", exposure / window.duration, self.weight))
         return pooled.masses(window, cells) + self.flat * exposure.sum() * shapely.area(cells)
 

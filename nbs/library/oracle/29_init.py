@@ -43,6 +43,7 @@ from stpp_ref.oracle.program import Program
 from stpp_ref.oracle.report import CHECKS, Fault, Report, save_once
 from stpp_ref.oracle.suite import FEATURES, probes
 from stpp_ref.runtime import progress
+from stpp_ref.window import check_complete
 
 # %%
 #| export
@@ -154,6 +155,7 @@ def _specimen(given: Any, name: str, seed: int) -> Specimen:
         raise InputError(
             f"each of the models must be a model, a case or a file's path, not {type(given).__name__}"
         )
+    check_complete(getattr(given, "window", None), "the oracle")
     model_to_dict(
         given.model if isinstance(given, Case) else given
     )  # this refuses a part that no case can hold

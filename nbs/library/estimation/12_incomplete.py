@@ -1,0 +1,245 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Incomplete catalogues
+#
+# > Fitting the whole process to the part of it that was recorded.
+#
+# Suppose that the model describes earthquakes from the magnitude $M_0$ up, but that in step $k$ of the window only those from
+# [a threshold](../19_completeness.py) $M_k$ up were recorded. If we ignore that, the early years look quiet, and a large shock seems to have
+# few children, none of them prompt. The review does not treat this, but every long catalogue has it.
+
+# %% tags=["imports"]
+#| default_exp estimation.incomplete
+
+# %% tags=["imports"]
+#| export
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stpp_ref.checks import Array, InputError
+from stpp_ref.completeness import Completeness, is_recorded, lowered
+from stpp_ref.estimation.result import Fit
+from stpp_ref.events import Events
+from stpp_ref.lattices import magnitude_step
+from stpp_ref.likelihood.compensator import Compensator
+from stpp_ref.model.abilities import columns_read, traits
+from stpp_ref.model.hawkes import Hawkes
+from stpp_ref.model.marks import GutenbergRichter, rate_of_excess
+from stpp_ref.window import Window, complete, steps_of
+
+# %% [markdown]
+# ## Two things go missing
+#
+# **The events themselves.** Magnitudes are independent of everything else, so an event in step $k$ is recorded with the probability
+#
+# $$ q_k = P(M \ge M_k) = e^{-\beta (M_k - M_0)}. \tag{1} $$
+#
+# If we knew the whole past, the recorded events would have the intensity $q_k \lambda$.
+#
+# **Their descendants' parents.** We can only compute $\lambda$ from the recorded past, which lacks the missed events' terms. Their children
+# are still recorded. Left unexplained, these orphans are put down to the background: a fifth too much of it, in one of the designs below.
+#
+# We cannot know where each missed event was, so we put in their mean effect. Let $\Lambda_k$ be the integral over step $k$ of the intensity
+# from the recorded past, and $N_k$ the number of events to expect there, recorded or not. An event in step $l$ is missed if it is below $M_l$, so
+# on average it has the unseen productivity
+#
+# $$ \kappa_l = \bar P\, \mathrm{E}\big[k(M);\ M < M_l\big], \tag{2} $$
+#
+# where $\bar P$ is the mean share of a space kernel that lies in the region. Let $S_{lk}$ be the time kernel's mass in step $k$, averaged over a parent that
+# is anywhere in step $l$. Counting the events in each step by their parents,
+#
+# $$ N_k = \Lambda_k + \sum_{l \le k} N_l\, \kappa_l\, S_{lk}. \tag{3} $$
+#
+# That is a triangular system, so we solve it in order of time. It raises the count in step $k$ by the ratio $N_k / \Lambda_k$. Missed events fall where
+# the intensity is high, and so do their children, so we take the ratio to hold throughout the step. The recorded events then have the intensity
+#
+# $$ w_k\, \lambda(s, t), \qquad w_k = q_k\, N_k / \Lambda_k. \tag{4} $$
+#
+# This is an approximation. Its likelihood is the usual one with $\log w_k$ added for each event, and each step's integral multiplied by $w_k$.
+# Equation (3) has no solution if $\kappa_k S_{kk} \ge 1$, when the missed events would sustain themselves. We stop that product at 0.9, and say so.
+
+# %%
+#| export
+MOST = 0.9
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+
+
+def _means(law: GutenbergRichter, of: Callable[[Events], Any], thresholds: Array, below: bool) -> Array:
+    """For each threshold, the mean of a function of an event that is set to 0 on one side of it."""
+
+    def mean(at: float) -> float:
+        return law.average(lambda events: of(events) * ((events["magnitude"] < at) == below), [at])
+
+    distinct, which = np.unique(thresholds, return_inverse=True)
+    return np.array([mean(at) for at in distinct])[which]
+
+
+def with_orphans(
+    model: Hawkes, whole: Compensator, steps: list[Window], thresholds: Array
+) -> tuple[Array, bool]:
+    """N / Λ for each of the `steps`, and whether a product had to be stopped. `whole` has the recorded events."""
+    law: Any = model.marks
+    parents, ends = whole.parents, np.array([steps[0].start, *(step.end for step in steps)])
+    P = whole.space_mass(model.space)[0]
+    weight, first = model.productivity.of(parents) * P, np.maximum(ends[0] - parents.t, 0)
+    so_far = [weight @ model.time.mass(first, np.maximum(end - parents.t, first), parents) for end in ends]
+    known = np.maximum(np.diff(so_far), 0) + [model.background.mass(step) for step in steps]
+    kappa = P[whole.window.contains(parents)].mean() * _means(
+        law, model.productivity.of, thresholds, below=True
+    )
+    N, stopped = known.copy(), False
+    for k in np.flatnonzero(kappa):
+        born = ends[k] + (ends[k + 1] - ends[k]) * (1 + _NODES) / 2
+        S = np.diff(model.time.mass(0.0, ends[k + 1 :, None] - born, Events(born)) @ _WEIGHTS / 2, prepend=0)
+        stopped |= bool(kappa[k] * S[0] > MOST)
+        N[k] /= 1 - min(kappa[k] * S[0], MOST)
+        N[k + 1 :] += N[k] * kappa[k] * np.maximum(S[1:], 0)
+    return np.divide(N, known, out=np.ones(len(N)), where=known > 0), stopped
+
+
+# %% [markdown]
+# ## The law of the magnitudes
+#
+# Unless the model has a law, we estimate $\beta$ from each magnitude's excess over its own threshold. A magnitude that is listed as 3.5, to a tenth, was anything
+# from 3.45 up. So each threshold is first moved to half a step below the first value that it lets through, which changes no event's fate.
+
+
+# %%
+#| export
+def _between_values(completeness: Completeness, magnitudes: Array) -> tuple[Completeness, float]:
+    """The thresholds so moved, and the step."""
+    minimum = completeness.minimum
+    if step := magnitude_step(magnitudes):
+        minimum = magnitudes[0] + step * (np.ceil((minimum - magnitudes[0]) / step - 1e-4) - 0.5)
+    return Completeness(minimum.round(6) if step else minimum, completeness.breaks), step
+
+
+def _law(given: Any, completeness: Completeness, scored: Events, step: float) -> GutenbergRichter:
+    lowest, highest = float(completeness.minimum.min()), completeness.minimum.max()
+    if given is None:
+        excess = lowered(completeness, scored)["magnitude"] - lowest - step / 2
+        if len(excess) < 2 or not excess.max() > 1e-6:
+            raise InputError(
+                "a b-value needs at least 2 events that reach the completeness, and one above it"
+            )
+        return GutenbergRichter(rate_of_excess(float(excess.mean()), step), lowest)
+    if not traits(given).exponential_magnitudes or abs(given.minimum - lowest) > 1e-6:
+        rounded = f", half a step below it since magnitudes are rounded to {step:g}" * bool(step)
+        raise InputError(
+            f"the model's marks must be None, or a GutenbergRichter that starts at the lowest threshold: {lowest:g}{rounded}"
+        )
+    if given.maximum is not None and given.maximum <= highest:
+        raise InputError(f"the completeness reaches {highest:g}, so the law's maximum must be above that")
+    return given
+
+
+def _check_model(model: Hawkes) -> None:
+    reads = columns_read(model.productivity)
+    plain = reads is not None and set(reads) <= {"magnitude"} and not traits(model.productivity).types
+    if not plain or columns_read(model.time) != () or traits(model.space).lag_breaks is not None:
+        raise InputError(
+            "a completeness needs separable triggering, with a productivity that depends on magnitude alone, "
+            "and the same time kernel for every parent"
+        )
+
+
+# %% [markdown]
+# ## Fitting
+#
+# The factors depend on the parameters, and the parameters on the factors. We start with $w_k = q_k$, and go round until the events' factors change by
+# under 1% on average. A larger factor lowers the productivity, which lowers the next factor, so we take four fifths of each move.
+#
+# We do not maximise over the parameters inside $w_k$. That would read the productivity off the difference in rate between the eras, which has other causes.
+
+# %%
+#| export
+B_VALUE, MISSED = "b-value", "share of the events missed"
+
+
+def allowing_for_completeness(
+    run: Callable[[Hawkes, Events, Window], Fit], model: Hawkes, events: Events, window: Window
+) -> Fit:
+    """`run(model, events, window)`, repeated until the factors of the window's completeness suit the result."""
+    if (given := getattr(window, "completeness", None)) is None:
+        return run(model, events, window)
+    _check_model(model)
+    kept = events.take(is_recorded(given, events))
+    scored = kept.take(window.contains(kept))
+    completeness, step = _between_values(given, kept["magnitude"])
+    law, estimated = _law(model.marks, completeness, scored, step), model.marks is None
+    q = _means(law, lambda _: 1.0, completeness.minimum, below=False)
+    steps = [each for each, _ in steps_of(replace(window, completeness=replace(completeness, factor=q)))]
+    inside, own = (np.searchsorted(completeness.breaks, t) for t in ([each.end for each in steps], scored.t))
+    whole, log_ratio = Compensator(kept, complete(window), table=True), np.zeros(len(q))
+    model = replace(model, marks=law)
+    for _ in range(12):
+        factor = q * np.exp(log_ratio)
+        result = run(model, kept, replace(window, completeness=replace(completeness, factor=factor)))
+        ratio, stopped = with_orphans(model := result.model, whole, steps, completeness.minimum[inside])
+        move = np.zeros(len(q))
+        move[inside] = np.log(ratio) - log_ratio[inside]
+        if (settled := abs(move[own]).mean() < 0.01) or not result.converged:
+            break
+        log_ratio += 0.8 * move
+    notes = _notes(len(events) - len(kept), settled or not result.converged, stopped)
+    findings = {B_VALUE: law.beta / math.log(10)} if estimated else {}
+    findings[MISSED] = 1 - len(scored) / float(np.sum(1 / q[own]))
+    return replace(
+        result,
+        converged=result.converged and bool(settled),
+        warnings=(*notes, *result.warnings),
+        findings={**result.findings, **findings},
+    )
+
+
+def _notes(left_out: int, settled: bool, stopped: bool) -> list[str]:
+    texts = {
+        "not converged: the allowance for missed events did not settle. Raise the lowest threshold.": not settled,
+        "missed events: those below the threshold would trigger each other almost without end, so the allowance for them "
+        "is too small, and the estimates are biased. Raise the lowest threshold.": stopped,
+        f"left out: {left_out} event(s) are below the completeness of their time, or have no magnitude.": left_out,
+    }
+    return [text for text, is_due in texts.items() if is_due]
+
+
+# %% [markdown]
+# ## Checking it
+#
+# Equation (3) should count the events that a simulation makes. Here an exponential kernel has three eras, the middle one so short that it is much affected by the
+# first. We simulate everything, hide what is below the threshold, and compare the counts with $N_k$ from what is left.
+
+# %%
+import stpp_ref as stpp
+
+truth = Hawkes(
+    background=1.0,
+    productivity=stpp.ExponentialProductivity(base=0.35, alpha=1.0, reference=0.0),
+    time=stpp.Exponential(2.0),
+    marks=GutenbergRichter(2.3, 0.0, 4.0),
+)
+eras, window, rng = Completeness([1.0, 0.5, 0.0], [60, 64]), Window(0, 100), np.random.default_rng(12)
+steps, gaps = [window.during(*ends) for ends in [(0, 60), (60, 64), (64, 100)]], []
+for _ in range(200):
+    everything = stpp.simulate(truth, window, rng=rng)
+    seen = everything.take(is_recorded(eras, everything))
+    known = np.array([Compensator(seen, step)(truth)[0] for step in steps])
+    N = known * with_orphans(truth, Compensator(seen, window), steps, eras.minimum)[0]
+    counts = np.histogram(everything.t, [0, 60, 64, 100])[0]
+    gaps.append([counts - N, counts - known])
+(with_them, without), errors = np.mean(gaps, axis=0), np.std(gaps, axis=0)[0] / math.sqrt(len(gaps))
+print("events less those expected:", with_them.round(1), "with the orphans, and", without.round(1), "without")
+assert (abs(with_them) < 4 * errors).all() and (without > 4 * errors)[:2].all()
+
+# %% [markdown]
+# [The page on completeness](../../../docs/completeness.md) has the bias and the coverage of whole fits.
