@@ -14,15 +14,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .applications.first_fit import BACKGROUNDS, SPACE_KERNELS, TIME_KERNELS, first_fit
+from .applications.flag_values import as_number
 from stpp_ref.applications.outlook import (
     add_forecast_flags,
-    as_number,
     check_forecast,
     forecast_outputs,
     run_forecast,
 )
 from .applications.screening import incompleteness
+from .applications.thresholds import changing_completeness, with_thresholds
 from .checks import InputError, whole_number
+from .completeness import lowered
 from .reading.catalogue import Catalogue
 from .saving import check_writable, save, write_whole
 
@@ -35,7 +37,11 @@ def add_fit_flags(parser: argparse.ArgumentParser) -> None:
     """Give the command its own flags."""
     flag = parser.add_argument_group("the model").add_argument
     flag("--time", choices=TIME_KERNELS, help="default: omori with magnitudes, and otherwise exponential")
-    flag("--space", choices=SPACE_KERNELS, help="default: power_law with magnitudes, and otherwise gaussian")
+    flag(
+        "--space",
+        choices=SPACE_KERNELS,
+        help="default: growing_power_law with magnitudes, and otherwise gaussian",
+    )
     flag(
         "--background",
         choices=BACKGROUNDS,
@@ -57,6 +63,14 @@ def add_fit_flags(parser: argparse.ArgumentParser) -> None:
         help="hold a parameter, as in time.scale=7; may be repeated",
     )
     flag("--min-magnitude", type=float, metavar="M", help="leave out the events below this magnitude")
+    flag(
+        "--completeness",
+        action="append",
+        default=[],
+        metavar="[WHEN=]M",
+        help="the magnitude from which every event was recorded: from the start, or from a date on. The word "
+        "'aftershocks' raises it after each large shock. May be repeated",
+    )
     flag = parser.add_argument_group("the results").add_argument
     flag(
         "--controls",
@@ -143,7 +157,10 @@ def run_fit(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
     from stpp_ref.applications.scrutiny import Scrutiny
     from stpp_ref.diagnostics.report import Estimates
 
-    notes, said = list(catalogue.notes), set(catalogue.notes)
+    said = set(catalogue.notes)
+    if arguments.completeness:
+        catalogue, _ = with_thresholds(catalogue, arguments.completeness, arguments.min_magnitude)
+    notes, window = list(catalogue.notes), catalogue.window
 
     def say(texts: list[str]) -> None:
         for text in texts:
@@ -162,19 +179,20 @@ def run_fit(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
         name: getattr(arguments, name) for name in ("time", "space", "background", "bandwidth", "seed")
     }
     choices["fixed"] = _fixed_values(arguments.fix)
-    fit = first_fit(events, catalogue.window, **choices)
+    fit = first_fit(events, window, **choices)
     if arguments.save:
         save(fit, arguments.save, overwrite=arguments.overwrite)
     if not fit.converged or any(text.startswith("boundary: the likelihood") for text in fit.warnings):
         notes.append("Another kernel may suit these events better. See --time and --space.")
-    scrutiny = Scrutiny(fit, events, catalogue.window, choices)
+    scrutiny = Scrutiny(fit, events, window, choices)
     findings = Findings(
         Estimates(fit, unit=catalogue.distance_unit, time_unit=catalogue.time_unit),
         catalogue,
         scrutiny.control(arguments.controls),
     )
     findings.cautions = [
-        *incompleteness(events.take(catalogue.window.contains(events))),
+        *incompleteness(lowered(window.completeness, events.take(window.contains(events)))),
+        *changing_completeness(events, window, findings.when),
         *scrutiny.kernel_warnings(),
     ]
     findings.forecast = run_forecast(arguments, catalogue, fit, notes)

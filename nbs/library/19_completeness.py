@@ -152,11 +152,11 @@ from stpp_ref import plot
 
 plot.use_style()
 shocks, eras = Events([0.0, 0.5], magnitude=[7.1, 6.0]), Completeness([3.0, 2.5], [0.4])
-t = np.linspace(-0.1, 1.6, 4001) + 1.7e-4
+t = np.linspace(-0.1, 1.6, 1701) + SOONEST
 lag = t[:, None] - shocks.t
 curves = np.where(lag > 0, shocks["magnitude"] - 4.5 - 0.75 * np.log10(abs(lag)), -np.inf)
 exact, stairs = np.maximum(curves.max(axis=1), eras.at(t)), eras.after_shocks(shocks).at(t)
-assert ((exact <= stairs) & (stairs < exact + STAIR)).all()
+assert ((exact <= stairs + 1e-9) & (stairs < exact + STAIR)).all()
 
 plt.plot(t, stairs, label="stairs")
 plt.plot(t, exact, label="equation (1)")

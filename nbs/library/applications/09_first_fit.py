@@ -35,11 +35,13 @@ from stpp_ref.events import Events
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.marks import ExponentialProductivity
 from stpp_ref.model.space import Gaussian, PowerLaw
+from stpp_ref.model.tapered import TaperedOmori
 from stpp_ref.model.time import Exponential, UnnormalisedOmori
-from stpp_ref.window import Window
+from stpp_ref.window import Window, complete
 
 # %% [markdown]
-# A catalogue with magnitudes is taken for earthquakes, and gets ETAS. Any other gets the exponential and the
+# A catalogue with magnitudes is taken for earthquakes, and gets ETAS. Given 100 events, its space kernel grows with the parent's magnitude,
+# except on the background `map`, which keeps the model that it was released with. Any other gets the exponential and the
 # Gaussian. The background is [cross-fitted](../declustering/11_cross_fitting.py), because a constant one would pass off every lasting hot
 # spot and every wave as contagion. That needs some events to smooth, so below 30 it is constant.
 #
@@ -47,8 +49,19 @@ from stpp_ref.window import Window
 
 # %%
 #| export
-TIME_KERNELS: dict[str, Any] = {"exponential": Exponential(), "omori": UnnormalisedOmori()}
-SPACE_KERNELS: dict[str, Any] = {"gaussian": Gaussian(), "power_law": PowerLaw(), "none": None}
+TIME_KERNELS: dict[str, Any] = {
+    "exponential": Exponential(),
+    "omori": UnnormalisedOmori(),
+    "tapered_omori": TaperedOmori(),
+}
+GROWING = "growing_power_law"
+SPACE_KERNELS: dict[str, Any] = {
+    "gaussian": Gaussian(),
+    "power_law": PowerLaw(),
+    GROWING: PowerLaw(),
+    "none": None,
+}
+FEWEST_TO_GROW = 100
 CHANGE_OF = {"cross-fitted": "level", "steady": "none", "moving": "map"}
 BACKGROUNDS = (*CHANGE_OF, "map", "constant")
 
@@ -70,7 +83,14 @@ def first_fit(
             f"{missing} event(s) have no magnitude. Leave them out with --min-magnitude, "
             "or ignore magnitudes with --column magnitude="
         )
-    space = space or ("none" if window.region is None else "power_law" if quakes else "gaussian")
+    least = float(events["magnitude"].min()) if quakes and np.ptp(events["magnitude"]) else None
+    if not space:
+        grows = least is not None and background != "map" and window.contains(events).sum() >= FEWEST_TO_GROW
+        space = (
+            "none" if window.region is None else GROWING if grows else "power_law" if quakes else "gaussian"
+        )
+    if space == GROWING and least is None:
+        raise InputError(f"--space {GROWING} needs events whose magnitudes differ")
     if space == "none" and window.region is not None:  # the times of the events in the region
         events, window = (
             events.take(shapely.intersects_xy(window.region, events.x, events.y)),
@@ -81,11 +101,9 @@ def first_fit(
             "background.scale multiplies a map that is estimated, so it cannot be fixed. Only a constant background.rate can"
         )
     model = Hawkes(
-        productivity=ExponentialProductivity(reference=float(events["magnitude"].min()))
-        if quakes and np.ptp(events["magnitude"])
-        else 0.5,
+        productivity=0.5 if least is None else ExponentialProductivity(reference=least),
         time=TIME_KERNELS[time or ("omori" if quakes else "exponential")],
-        space=SPACE_KERNELS[space],
+        space=PowerLaw(gamma=1.0, reference=least) if space == GROWING else SPACE_KERNELS[space],
     ).with_parameters(fixed or {})
     if not background:
         is_small = window.contains(events).sum() < 30 and bandwidth is None
@@ -119,15 +137,17 @@ def _fitted(
         if bandwidth is not None:
             raise InputError("a constant background has no bandwidth")
         return fit(model, events, window, start="auto", fixed=fixed)
-    start = starting_models(model, events, window, fixed)[0] if window.contains(events).any() else model
-    least = math.sqrt(window.area) / 150
+    start = (
+        starting_models(model, events, complete(window), fixed)[0] if window.contains(events).any() else model
+    )
+    narrowest = math.sqrt(window.area) / 150
     return decluster(
         start,
         events,
         window,
         bandwidth=bandwidth,
         neighbours=10,
-        min_bandwidth=least,
+        min_bandwidth=narrowest,
         fixed=fixed,
         tolerance=1e-3,
     )

@@ -25,7 +25,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from stpp_ref.applications.first_fit import first_fit
+from stpp_ref.applications.first_fit import GROWING, first_fit
 from stpp_ref.checks import InputError
 from stpp_ref.declustering.cross_fitting import CROSS_FITTED, cross_fit, is_weak
 from stpp_ref.declustering.rounds import central_part
@@ -142,8 +142,11 @@ class Scrutiny:
         if mapped and "space." not in fixed:
             other = "power_law" if isinstance(base.model.space, Gaussian) else "gaussian"
             yield f"The space kernel {other}", {"space": other}
+        if "space.gamma" in base.estimate and "space." not in fixed:
+            yield "A space kernel that does not grow with magnitude", {"space": "power_law"}
         if mapped and base.method != "declustering":
-            yield "A map that has seen its events", {"background": "map"}
+            kept = {"space": GROWING} if "space.gamma" in base.estimate else {}
+            yield "A map that has seen its events", {"background": "map"} | kept
         if base.method != "mle":
             yield "A constant background", {"background": "constant", "bandwidth": None}
 

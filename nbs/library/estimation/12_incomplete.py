@@ -133,7 +133,16 @@ def _law(given: Any, completeness: Completeness, scored: Events, step: float) ->
             raise InputError(
                 "a b-value needs at least 2 events that reach the completeness, and one above it"
             )
-        return GutenbergRichter(rate_of_excess(float(excess.mean()), step), lowest)
+        beta, thresholds = rate_of_excess(float(excess.mean()), step), completeness.at(scored.t)
+        for at in np.unique(thresholds):
+            if (own := excess[thresholds == at]).min() * len(
+                own
+            ) * beta > 20:  # the chance of that is exp(-20)
+                raise InputError(
+                    f"where the completeness is {at + step / 2:.4g}, the catalogue seems to be cut at "
+                    f"{at + step / 2 + own.min():.4g}. Raise the threshold to that"
+                )
+        return GutenbergRichter(beta, lowest)
     if not traits(given).exponential_magnitudes or abs(given.minimum - lowest) > 1e-6:
         rounded = f", half a step below it since magnitudes are rounded to {step:g}" * bool(step)
         raise InputError(

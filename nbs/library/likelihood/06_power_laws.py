@@ -36,6 +36,7 @@ from stpp_ref.model.abilities import Pairwise, can
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.parts import gradient_of
 from stpp_ref.model.space import PowerLaw
+from stpp_ref.model.tapered import TaperedOmori
 from stpp_ref.model.time import Omori, UnnormalisedOmori
 from stpp_ref.runtime import in_threads, progress
 
@@ -115,6 +116,8 @@ plt.show()
 # `weights` returns a dictionary for each table, with each vector under the name of its parameter. The value
 # has the empty name. For a kernel's parameter it finds $\partial w$ as $w\, \partial \log w$, and keeps the
 # $\partial \log w$ in `by`.
+#
+# [A taper](../model/22_tapered.py) takes the delay over its scale from $\log E$. That needs one more table, $E$ times this ratio.
 
 
 # %%
@@ -146,7 +149,7 @@ def weights(model: Hawkes, parents: Events, gradient: bool) -> list[dict[str, Ar
     ]
     if space is not None:
         found += [{"space.q": -w}, {name: -q * w * D * slope for name, slope in by_D.items()}]
-    return found
+    return found + ([{"time.tau": w / time.tau}] if isinstance(time, TaperedOmori) else [])
 
 
 # %% [markdown]
@@ -160,13 +163,17 @@ def weights(model: Hawkes, parents: Events, gradient: bool) -> list[dict[str, Ar
 
 # %%
 #| export
-def tables(u: Array, v: Array | None, p: float, q: float, earlier: Any, gradient: bool) -> Iterator[Array]:
+def tables(
+    u: Array, v: Array | None, p: float, q: float, earlier: Any, gradient: bool, taper: Array | None = None
+) -> Iterator[Array]:
     """The tables of equation (2), which use up u and v. `earlier` is a mask, or None if every parent is earlier."""
     bases = [u] if v is None else [u, v]
     logs = [np.log(base, out=None if gradient else base) for base in bases]
     E = np.multiply(logs[0], -p, out=None if gradient else logs[0])
     if v is not None:
         E -= q * logs[1]
+    if taper is not None:
+        E -= taper
     np.exp(E, out=E)
     if earlier is not None:
         E *= earlier
@@ -174,6 +181,8 @@ def tables(u: Array, v: Array | None, p: float, q: float, earlier: Any, gradient
     for base, log in zip(bases, logs, strict=True) if gradient else ():
         yield np.multiply(E, log, out=log)
         yield np.divide(E, base, out=base)
+    if gradient and taper is not None:
+        yield np.multiply(E, taper, out=taper)
 
 
 # %% [markdown]
@@ -203,13 +212,14 @@ def triggered(model: Hawkes, children: Events, parents: Events, gradient: bool) 
         if j.stop > before[i.start]:
             earlier = u > 0
             np.abs(u, out=u)
+        taper = u / time.tau if isinstance(time, TaperedOmori) else None
         u += time.c
         if D is not None:
             v = (children.x[i, None] - parents.x[j]) ** 2
             v += (children.y[i, None] - parents.y[j]) ** 2
             v += D[j]
         for table, matrix, total in zip(
-            tables(u, v, time.p, q, earlier, gradient), matrices, sums, strict=True
+            tables(u, v, time.p, q, earlier, gradient, taper), matrices, sums, strict=True
         ):
             total[i] += np.dot(table, matrix[j])
 
@@ -251,7 +261,7 @@ def suits(model: Hawkes, children: Events, parents: Events) -> bool:
     """Whether equation (1) describes the model, and can be computed to thirteen digits."""
     time: Any = model.time
     space: Any = model.space
-    if type(time) not in (Omori, UnnormalisedOmori) or can(model.productivity, Pairwise):
+    if type(time) not in (Omori, UnnormalisedOmori, TaperedOmori) or can(model.productivity, Pairwise):
         return False
     if not (
         len(children) and len(parents) and (space is None or (type(space) is PowerLaw and not space.cutoff))
@@ -265,6 +275,8 @@ def suits(model: Hawkes, children: Events, parents: Events) -> bool:
         return float((power + 1) * max(1, -np.log(least), np.log(most)))
 
     bound = exponent(time.p, time.c, span("t") + time.c)
+    if isinstance(time, TaperedOmori):
+        bound += span("t") / time.tau
     if space is not None:
         D = space._spread(parents)
         bound += exponent(space.q, np.min(D), np.square([span("x"), span("y")]).sum() + np.max(D))
