@@ -83,7 +83,9 @@ def ridgecrest(folder: Path) -> None:
 
 
 def switzerland(folder: Path) -> None:
-    table = pd.read_csv(member(folder, "seismostats-1.0.1-*.whl", "catalog_sed.csv"))
+    download = member(folder, "seismostats-1.0.1-*.whl", "catalog_sed.csv")
+    (DATA / "switzerland_download.csv").write_bytes(download.getvalue())
+    table = pd.read_csv(download)
     table = table[table["event_type"] == "earthquake"]
     x, y = kilometres(table["longitude"], table["latitude"], (8.3, 46.7))
     t = (pd.to_datetime(table["time"], format="ISO8601") - pd.Timestamp("2023-01-01")) / DAY

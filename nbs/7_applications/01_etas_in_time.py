@@ -18,7 +18,7 @@
 # You need [marks and ETAS](../1_foundations/05_marks.py), [standard
 # errors](../5_inference/01_standard_errors.py) and [goodness of fit](../6_diagnostics/01_goodness_of_fit.py).
 # By the end you will be able to fit and read an ETAS model, to estimate a $b$-value from rounded magnitudes,
-# and to recognise an incomplete catalogue.
+# and to recognise and allow for an incomplete catalogue.
 
 # %% tags=["imports"]
 #| default_exp textbook.aftershocks
@@ -352,6 +352,65 @@ for day in (1e-6, 0.05, 0.3):
 # the gap. So a published $c$ may describe the seismometers and not the earth. Even our own window is a
 # compromise: starting on day 0.3 raises $\alpha$ again, by about one standard error.
 #
+# ## Putting the threshold in the likelihood
+#
+# Starting late throws away the hours in which the main shock says most about itself. We can keep them, if we tell the
+# likelihood what was missed. Cut the window into steps, and let step $k$ be complete from the magnitude $M_k$. Magnitudes do not
+# depend on the past, so each event in that step is recorded with the same probability,
+#
+# $$ w_k = P(M \ge M_k) = e^{-\beta (M_k - M_0)}. \tag{5} $$
+#
+# The recorded events are then a thinned copy of the process, with the intensity $w_k \lambda(t)$. Let $k(i)$ be the step of event $i$, and
+# $\Lambda_k$ the integral of $\lambda$ over step $k$. The log-likelihood becomes
+#
+# $$ \ell = \sum_i \log\big(w_{k(i)}\, \lambda(t_i)\big) - \sum_k w_k \Lambda_k. \tag{6} $$
+#
+# So the model is no longer charged for the children that nobody could have seen.
+
+
+# %%
+#| export
+def censored_log_likelihood(
+    t: Array, excess: Array, ends: Array, w: Array, mu: float, *theta: float
+) -> float:
+    """Equation (6), for the steps between `ends`. Each event after `ends[0]` reaches the threshold of its step."""
+    K, alpha, c, p = theta
+    scored = t[t > ends[0]]
+    heights = w[np.searchsorted(ends, scored) - 1] * (mu + triggering(scored, t, excess, *theta).sum(axis=1))
+    delays = np.maximum(ends[:, None] - t, 0)  # from each event, a column, to each end
+    children = omori_mass(delays[:-1], delays[1:], c, p) @ (K * np.exp(alpha * excess))
+    return np.log(heights).sum() - w @ (mu * np.diff(ends) + children)
+
+
+# %% [markdown]
+# The line at which our copy was cut is $M - 4.5 - 0.75 \log_{10} t$ for $M = 7.1$, which is a usual law for California. The library's
+# `Completeness` follows it by stairs, after every large shock. Given one in its window, `fit` leaves out the events below the stairs, and
+# estimates $b$ from the rest.
+
+# %%
+early = stpp.Window(1e-6, 7, completeness=stpp.Completeness(3.0).after_shocks(quakes))
+mended = stpp.fit(stpp.etas(3.0, background=0), quakes, early, fixed=["background"], quiet=True)
+stairs, kept = mended.window.completeness, mended.events
+ends = np.r_[1e-6, stairs.breaks[(stairs.breaks > 1e-6) & (stairs.breaks < 7)], 7]
+data = kept.t, kept["magnitude"] - 3, ends
+
+w = np.exp(-mended.model.marks.beta * (stairs.at(ends[1:]) - stairs.minimum.min()))
+ours = maximise(lambda *theta: censored_log_likelihood(*data, w, 0, *theta), estimate)
+print(row.format("equation (6)", *ours[1:]))
+print(row.format("the library", *list(mended.estimate.values())[2:]))
+factors = stairs.factor[np.searchsorted(stairs.breaks, ends[1:])]
+assert np.isclose(
+    censored_log_likelihood(*data, factors, *mended.estimate.values()), mended.loglik, rtol=1e-10
+)
+
+# %% [markdown]
+# RESULTS
+#
+# The two fits differ a little, because $\lambda$ lacks the terms of the missed events, whose children are still recorded.
+# The library [raises each $w_k$](../library/estimation/12_incomplete.py) to allow for those, and with its factors we get its
+# log-likelihood exactly. The allowance matters most where a whole era is incomplete. [On simulations](../../docs/completeness.md) of both
+# kinds it recovers the true values.
+#
 # ## Summary
 #
 # - Seismologists leave Omori's kernel unnormalised, so that $p$ may be 1 or less. Then $K$ is not a number of
@@ -360,7 +419,7 @@ for day in (1e-6, 0.05, 0.3):
 # - Estimate the $b$-value above the magnitude of completeness, and allow for rounding.
 # - With $p$ near 1, the branching ratio depends on delays that nobody has observed.
 # - Small shocks are missed after a large one, which lowers $\alpha$ and can raise $c$. Start the window late,
-#   and keep the early events as history.
+#   or put the threshold in the likelihood.
 #
 # ## Exercises
 #

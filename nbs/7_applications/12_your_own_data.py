@@ -12,7 +12,7 @@
 # > From a raw download to a diagnosed fit.
 #
 # The catalogues in this book arrived clean, in days and kilometres. Yours will not. It will have dates and
-# degrees, the newest event first, a row or two that make no sense, and no word on where anyone was looking.
+# degrees, the newest event first, rows that do not belong, and no word on where anyone was looking.
 # What has to be decided before a fit, and what can be left to the library?
 #
 # You need [ETAS in space and time](02_etas_in_space.py), or for other kinds of event just [a fit to
@@ -48,45 +48,51 @@ rng = np.random.default_rng(716)
 folder = tempfile.TemporaryDirectory()
 
 # %% [markdown]
-# The book runs offline, so we make a download of our own. We turn the Swiss earthquakes back into dates and
-# degrees, and save them as a European spreadsheet might, with one damaged row. With a real file, replace this
-# cell by one that sets `path` to its name.
+# We start from the Swiss Seismological Service's own file for 2023, which comes with the book unchanged. For a file of
+# yours, set `path` to its name.
 
 # %%
-swiss, _ = stpp.datasets.switzerland(min_magnitude=1.0)
-projection = pyproj.Proj(proj="aeqd", lon_0=8.3, lat_0=46.7, ellps="WGS84", units="km")
-lon, lat = projection(swiss.x, swiss.y, inverse=True)
-when = pd.Timestamp("2023-01-01") + pd.to_timedelta(swiss.t, "D")
-table = pd.DataFrame({"Date": when.strftime("%d.%m.%Y"), "Time (UTC)": when.strftime("%H:%M:%S")})
-table = table.assign(Lat=lat, Lon=lon, Mag=swiss["magnitude"]).round(4)
-table.loc[40, "Lat"] = np.nan
-
-path = Path(folder.name) / "earthquakes.csv"
-text = "Earthquakes, 2023\n\n" + table[::-1].to_csv(sep=";", decimal=",", index=False, lineterminator="\n")
-path.write_text(text, encoding="utf-8")
-print(*text.splitlines()[:5], sep="\n")
+path = stpp.datasets.switzerland_download()
+print(*path.read_text(encoding="utf-8").splitlines()[:3], sep="\n")
 
 # %% [markdown]
 # ## Read it, and read the notes
 
 # %%
-#| fig-cap: The two pictures to draw first: where the events are, and their magnitudes through time.
-#| fig-alt: On the left, a map of the earthquakes in the box that was inferred for them. On the right, their magnitudes against time, with no gap or change in the lower edge.
 first_look = stpp.read_catalogue(path, quiet=True)
 print(*first_look.notes, sep="\n")
 
-fig, (left, right) = plt.subplots(1, 2, figsize=(8, 3))
-plot.draw_events(first_look.events, first_look.window, ax=left)
-right.plot(first_look.events.t, first_look.events["magnitude"], ".", markersize=2)
-right.set(xlabel="days from the first event", ylabel="magnitude")
+# %% [markdown]
+# The library's file reader, `read_catalogue`, has found the columns of times, places and magnitudes, and put the rows
+# in order. Its notes say what had to be assumed, and what is odd. Without `quiet=True` they also come as warnings.
+# [Reading a catalogue](../../docs/reading.md) lists the options, and the other formats that agencies use.
+#
+# One note matters at once: a fifth of the rows are not earthquakes. We draw those apart from the rest.
+
+# %%
+#| fig-cap: The pictures to draw first: where the events are, their magnitudes through time, and their hours of the day.
+#| fig-alt: Three panels. On the map, earthquakes line the Alps, and the other events sit in a few tight spots. Against time, the other events have magnitudes from 1 to 2 all year. By hour, they come only in the working day, when fewer earthquakes are listed.
+raw = first_look.events
+natural = raw["event_type"] == "earthquake"
+hour = pd.DatetimeIndex(first_look.to_dates(raw.t)).hour
+
+fig, (left, middle, right) = plt.subplots(1, 3, figsize=(10, 2.9))
+plot.draw_region(first_look.window, ax=left)
+for rows, name in [(natural, "earthquakes"), (~natural, "blasts and the like")]:
+    left.plot(raw.x[rows], raw.y[rows], ".", markersize=2)
+    middle.plot(raw.t[rows], raw["magnitude"][rows], ".", markersize=2)
+    right.hist(hour[rows], np.arange(25), histtype="step", linewidth=1.5, label=name)
+middle.set(xlabel="days from the first event", ylabel="magnitude")
+right.set(xlabel="hour of the day (UTC)", ylabel="events", ylim=(0, 135))
+right.legend(loc="upper center")
 plt.show()
 
 # %% [markdown]
-# The library's file reader, `read_catalogue`, has worked out the separators, the decimal commas and the order
-# of day and month. Its notes say what was left out, and what had to be assumed. Without `quiet=True` they
-# also come as warnings. [Reading a catalogue](../../docs/reading.md) lists the formats and the options.
+# Quarries blast at the same few places, in working hours. They cluster in space and in time, and trigger nothing, so they
+# must go. The hours also show that fewer earthquakes are listed by day, when traffic and machines hide the smallest. That is a
+# first sign that the catalogue is incomplete.
 #
-# Always draw these two pictures. The notes name placeholders such as $0°$, $0°$, but not every stray place. Look
+# Always draw such pictures. The notes name placeholders such as $0°$, $0°$, but not every stray place. Look
 # too for weeks with nothing in them, and for a lower edge that jumps when the instruments changed.
 #
 # ## From degrees to kilometres
@@ -139,15 +145,16 @@ assert difference.max() < 0.01
 # No file says where events *would* have been recorded. The likelihood depends on it, because empty space is
 # evidence of a low rate. The box round the events is only a guess. We choose a region that the network of
 # instruments covers well, in the file's own degrees, and the calendar year. Events outside it are not scored,
-# but still count as parents.
+# but still count as parents. The file does not name its time zone either, and seismologists use UTC.
 #
 # The same goes for magnitude. We estimate [the magnitude of completeness](01_etas_in_time.py), and to be safe
-# keep only the events that are 0.4 above it. These magnitudes are not rounded, so the step is 0.
+# keep only the events that are 0.4 above it. These magnitudes are not rounded, so the step is 0. A record of many
+# years has a threshold that falls as the network grows. Give its window [a completeness](../../docs/completeness.md), and
+# you need not throw the later years' small events away.
 
 # %%
-catalogue = stpp.read_catalogue(
-    path, region=(6.0, 45.7, 10.5, 47.8), start="2023-01-01", end="2024-01-01", quiet=True
-)
+watched = {"region": (6.0, 45.7, 10.5, 47.8), "start": "2023-01-01", "end": "2024-01-01", "timezone": "UTC"}
+catalogue = stpp.read_catalogue(path, where={"event_type": "earthquake"}, **watched, quiet=True)
 complete = stpp.fit_magnitudes(catalogue.events, step=0)
 threshold, window = complete.minimum + 0.4, catalogue.window
 events = catalogue.events.take(catalogue.events["magnitude"] >= threshold)
@@ -237,10 +244,11 @@ stpp.save(fit, Path(folder.name) / "fit.json")
 assert stpp.load(Path(folder.name) / "fit.json").estimate == fit.estimate
 
 # %% [markdown]
-# For a first look, one command does most of this lesson. In a terminal it is `stpp-ref fit earthquakes.csv`,
-# followed by the `flags` below. Add `--report report.html` for the pictures. To save time we raise the
-# threshold to 1.8 here, and ask for only four shuffles of the times in its control, so the estimates differ. The command's model differs too. Its space
-# kernel does not grow with magnitude, so it has no $\gamma$, and its background is [cross-fitted](../3_declustering/04_cross_fitting.py), so that its intervals can be trusted.
+# For a first look, one command does most of this lesson. In a terminal it is `stpp-ref fit`, followed by the file's name
+# and the `flags` below. It leaves the blasts out by itself, and warns if small earthquakes seem to be missing. Add
+# `--report report.html` for the pictures. To save time we raise the threshold to 1.8 here, and ask for only four shuffles of
+# the times in its control. Its triggering is (2), but its background is [cross-fitted](../3_declustering/04_cross_fitting.py),
+# so that its intervals can be trusted.
 
 # %%
 flags = "--region 6,45.7,10.5,47.8 --start 2023-01-01 --end 2024-01-01 --min-magnitude 1.8 --controls 4"
@@ -273,7 +281,7 @@ assert any(text.startswith("repeated") for text in collapsed.warnings) and half[
 #
 # ## Summary
 #
-# - Read the notes from `read_catalogue`, and plot the places and the magnitudes before fitting anything.
+# - Read the notes from `read_catalogue`, plot the events, and leave out what is not an earthquake before fitting anything.
 # - Project degrees to kilometres, so that a distance means the same in every direction.
 # - The window and the magnitude of completeness are your decisions. The file does not contain them.
 # - Read the fit's warnings, know the formula behind its parameters, and look at its residuals.

@@ -22,6 +22,7 @@
 import csv
 import json
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,17 @@ def switzerland(min_magnitude: float = 1.0) -> tuple[Events, Window]:
     1522
     """
     return _at_least(_table("switzerland.csv"), min_magnitude), Window(0, 365, (-180, -120, 170, 130))
+
+
+def switzerland_download() -> Path:
+    """The file from which `switzerland` was made, as the Swiss Seismological Service wrote it. Read it with `read_catalogue`.
+
+    It has dates and degrees, the newest event first, and quarry blasts among the earthquakes.
+
+    >>> len(switzerland_download().read_text(encoding="utf-8").splitlines())
+    1925
+    """
+    return Path(str(files("stpp_ref") / "data" / "switzerland_download.csv"))
 
 
 def meningococcal() -> tuple[Events, Window]:

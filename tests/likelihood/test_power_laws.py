@@ -17,11 +17,12 @@ def generated(rng, count):
     c, d = 10.0 ** rng.uniform(-6, 3, 2) * (unit, length)
     p, q = 1 + 10.0 ** rng.uniform(-6, 1, 2)
     times = [stpp.Omori(c, p), stpp.UnnormalisedOmori(c, p - rng.choice([0, 0.7]))]
+    times.append(stpp.TaperedOmori(c, p - rng.choice([0, 0.7]), unit * 10 ** rng.uniform(0.5, 6)))
     spaces = [None, stpp.PowerLaw(d, q), stpp.PowerLaw(d, q, gamma=rng.normal(), reference=3)]
     model = stpp.Hawkes(
         background=10.0 ** rng.uniform(-12, 2),
         productivity=stpp.ExponentialProductivity(base=rng.choice([0, 0.3, 0.3]), alpha=1.2, reference=3),
-        time=times[rng.integers(2)],
+        time=times[rng.integers(3)],
         space=spaces[rng.integers(3)],
     )
     return model, stpp.Events(t, x, y, magnitude=rng.uniform(3, 7, count))
