@@ -367,5 +367,6 @@ print("statistic {:.1f}, p = {:.2g}".format(*errors.wald_test({"space.gamma": 0.
 #
 # §4.1 of the review reports that power laws have beaten Gaussians in other studies too, and gives the warning
 # of Harte (2012). Ogata (1998) compares several kernels. The library has notebooks on [space
-# kernels](../library/model/04_space.py) and on [the conventions](../library/applications/03_conventions.py).
+# kernels](../library/model/04_space.py) and on [the conventions](../library/applications/03_conventions.py),
+# which also converts the parameters of Mizrahi's `etas` package.
 # Next: [stochastic reconstruction](03_stochastic_reconstruction.py).

@@ -113,8 +113,8 @@ def _checked(edges: ArrayLike, minima: ArrayLike) -> tuple[Array, Array]:
         raise InputError("a threshold needs increasing edges, and a minimum between each two of them")
     return edges, minima
 
-# %% ../../nbs/library/applications/14_magnitude_section.ipynb #0e89cbeb
-_LAW, _APART = "#D55E00", [(FAINT, "."), ("#CC79A7", "x"), ("#009E73", "+")]
+# %% ../../nbs/library/applications/14_magnitude_section.ipynb #827bb7e5
+_LAW, _APART = "#D55E00", [(FAINT, "."), ("#CC79A7", "x"), ("#009E73", "+"), ("#56B4E9", "1")]
 
 
 def _legend(ax: Any) -> None:

@@ -66,6 +66,9 @@ def law_of(magnitudes: Array, minimum: float | None = None) -> MagnitudeFit:
     def moved(values: Any) -> Any:
         return step * np.round((values - shift) / step) if step else values
 
+    cut = math.floor(10 * magnitudes.min()) / 10
+    if minimum is None and not step and magnitudes.min() - cut < 2 / len(magnitudes):
+        magnitudes = np.r_[cut, np.sort(magnitudes)[1:]]
     events = Events(np.zeros(len(magnitudes)), magnitude=moved(magnitudes))
     law = fit_magnitudes(events, step=step, minimum=None if minimum is None else float(moved(minimum)))
     return replace(law, minimum=round(law.minimum + shift, 6) + 0.0)

@@ -69,6 +69,9 @@ def screened(
 # A file does not say how its magnitudes were rounded, so we look for a lattice, [as for times](../declustering/06_rounding.py).
 # It need not pass through 0: some catalogues list the middles of bins, such as 2.05 and 2.15. `fit_magnitudes` wants multiples of
 # the step, so we shift the magnitudes for it, and shift its threshold back.
+#
+# Exact magnitudes that were cut at 1.5 start a hair above it, and the search for a threshold would start at 1.6. Among $n$ of them
+# that gap is about $1 / n\beta$. If it is under $2 / n$, we put the smallest on the cut.
 
 
 # %%
@@ -91,6 +94,9 @@ def law_of(magnitudes: Array, minimum: float | None = None) -> MagnitudeFit:
     def moved(values: Any) -> Any:
         return step * np.round((values - shift) / step) if step else values
 
+    cut = math.floor(10 * magnitudes.min()) / 10
+    if minimum is None and not step and magnitudes.min() - cut < 2 / len(magnitudes):
+        magnitudes = np.r_[cut, np.sort(magnitudes)[1:]]
     events = Events(np.zeros(len(magnitudes)), magnitude=moved(magnitudes))
     law = fit_magnitudes(events, step=step, minimum=None if minimum is None else float(moved(minimum)))
     return replace(law, minimum=round(law.minimum + shift, 6) + 0.0)

@@ -158,7 +158,7 @@ def _checked(edges: ArrayLike, minima: ArrayLike) -> tuple[Array, Array]:
 
 # %%
 #| export
-_LAW, _APART = "#D55E00", [(FAINT, "."), ("#CC79A7", "x"), ("#009E73", "+")]
+_LAW, _APART = "#D55E00", [(FAINT, "."), ("#CC79A7", "x"), ("#009E73", "+"), ("#56B4E9", "1")]
 
 
 def _legend(ax: Any) -> None:

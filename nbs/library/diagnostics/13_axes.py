@@ -136,9 +136,12 @@ def _ticks(lines: dict[str, Array], box: Array, axis: int) -> dict[float, str]:
 
 
 def _name_inside(ax: Axes, name: str, points: Array, box: Array, axis: int) -> None:
+    room = 0.12 * np.ptp(box, axis=1).max() * (axis == 0)  # meridians crowd together near a pole
     offsets = abs(points.T - box.mean(axis=1)) / np.ptp(box, axis=1)
     if len(inside := np.flatnonzero(offsets.max(axis=1) < 0.43)):
         at = inside[len(inside) * 11 // 24] if axis else inside[offsets[inside].max(axis=1).argmax()]
+        if any(np.hypot(*(points[:, at] - text.get_position())) < room for text in ax.texts):
+            return
         backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
         ax.text(points[0, at], points[1, at], name, size="x-small", ha="center", va="center", bbox=backing)
 
