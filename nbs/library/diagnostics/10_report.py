@@ -27,7 +27,6 @@ import stpp_ref.plot as plot
 from stpp_ref.checks import InputError
 from stpp_ref.diagnostics.axes import Centre, Dates, in_degrees, time_axis
 from stpp_ref.diagnostics.criteria import compare
-from stpp_ref.diagnostics.forecasts import Forecast
 from stpp_ref.diagnostics.maps import residual_map
 from stpp_ref.diagnostics.page import HEAD, Section, figure_html, table_html
 from stpp_ref.diagnostics.rescaling import time_rescaling
@@ -147,6 +146,9 @@ def control_section(gain: float, children: float | None, test: PermutationTest |
     return "Against no triggering", guide, body
 
 
+_figure = figure_html
+
+
 def choices_section(rows: Sequence[tuple[str, Offspring, Sequence[str]]]) -> Section:
     """The mean children under other choices."""
     cells = [(name, str(children), ", ".join(kinds)) for name, children, kinds in rows]
@@ -154,29 +156,6 @@ def choices_section(rows: Sequence[tuple[str, Offspring, Sequence[str]]]) -> Sec
         "How the answer moves with the choices",
         "Each row changes one choice. An interval is for its own row's model, and does not allow for the others.",
         lambda: table_html([("", "children per event (95% interval)", "warnings"), *cells]),
-    )
-
-
-_figure = figure_html
-
-
-def forecast_section(ahead: Forecast, unit: str) -> Section:
-    """The forecast's totals, and its map."""
-
-    def totals(ax: Any) -> None:
-        ahead.plot(ax, "totals").axvline(
-            ahead.expected.sum(), ymax=0.7, color=plot.OBSERVED, linestyle="--", label="their mean"
-        )
-        ax.legend()
-
-    panels: list[Callable[[Any], Any]] = [totals] + [lambda ax: ahead.plot(ax, unit=unit)] * (
-        ahead.cells is not None
-    )
-    guide = "Each of many simulated futures has a total. The direct forecast leaves out the children of events yet to come."
-    return (
-        "Forecast",
-        guide,
-        lambda: _figure("The simulated totals, and where the events are expected.", *panels),
     )
 
 
