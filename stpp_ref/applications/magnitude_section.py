@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['Reading', 'magnitude_section']
 
-# %% ../../nbs/library/applications/14_magnitude_section.ipynb #43e2afaf
+# %% ../../nbs/library/applications/14_magnitude_section.ipynb #1a69a7b3
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from html import escape
 from itertools import cycle
@@ -17,11 +17,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .magnitudes import MagnitudeFit, bin_width
-from .screening import FEWEST, binned, completeness, law_of, magnitude_step
-from ..checks import Array, InputError, numbers
+from .screening import FEWEST, binned, completeness, law_of
+from ..checks import Array
+from ..completeness import Completeness, is_recorded
 from ..diagnostics.axes import time_axis
 from ..diagnostics.page import Section, figure_html, table_html
 from ..events import Events
+from ..lattices import magnitude_step
 from ..plot import FAINT, OBSERVED
 from ..reading.catalogue import Catalogue
 from ..reading.files import counted
@@ -94,24 +96,15 @@ def _changing_threshold(magnitudes: Array, minima: Array) -> Reading:
     if refusal := _no_law(excess := np.maximum(magnitudes - floors, 0)):
         return refusal
     law = law_of(excess, excess.min())
+    given = f"{minima.min():g}" + f" to {minima.max():g} at these events' times" * bool(np.ptp(minima))
     rows = [
         ("b-value", f"{_b(law)} at or above the threshold of their time"),
-        (
-            "magnitude of completeness",
-            f"changes with time: {minima.min():g} to {minima.max():g} at these events",
-        ),
+        ("magnitude of completeness", f"{given}, as taken for the fit"),
     ]
     if (found := completeness(excess)) and found.is_short:
         verdict = f"Small events are still missing, up to {found.law.minimum:g} above the threshold."
         rows.append(("too low", f"{verdict} From there, b is {_b(found.law)}."))
     return Reading(rows, law.b, floors)
-
-
-def _checked(edges: ArrayLike, minima: ArrayLike) -> tuple[Array, Array]:
-    edges, minima = np.asarray(edges, dtype=float), numbers("the threshold's minima", minima)
-    if not len(minima) or edges.shape != (len(minima) + 1,) or not (edges[:-1] < edges[1:]).all():
-        raise InputError("a threshold needs increasing edges, and a minimum between each two of them")
-    return edges, minima
 
 # %% ../../nbs/library/applications/14_magnitude_section.ipynb #827bb7e5
 _LAW, _APART = "#D55E00", [(FAINT, "."), ("#CC79A7", "x"), ("#009E73", "+"), ("#56B4E9", "1")]
@@ -122,11 +115,7 @@ def _legend(ax: Any) -> None:
 
 
 def _draw_times(
-    ax: Any,
-    catalogue: Catalogue,
-    fitted: Events,
-    apart: Mapping[str, Events],
-    line: tuple[Array, Array] | None,
+    ax: Any, catalogue: Catalogue, fitted: Events, apart: Mapping[str, Events], line: Completeness | None
 ) -> None:
     window, groups = catalogue.window, [fitted, *apart.values()]
     times = np.concatenate([[window.start, window.end], *(each.t for each in groups)])
@@ -138,8 +127,10 @@ def _draw_times(
         style = {"s": 2 * size, "c": colour, "marker": marker, "linewidths": 0.8 * (marker != ".")}
         ax.scatter(events.t + shift, events["magnitude"], label=label, **style)
     if line is not None:
-        edges = line[0].clip(window.start, window.end) + shift
-        ax.stairs(line[1], edges, baseline=None, color=_LAW, linewidth=1.3, zorder=3, label="completeness")
+        edges = np.r_[window.start, line.breaks, window.end].clip(window.start, window.end) + shift
+        ax.stairs(
+            line.minimum, edges, baseline=None, color=_LAW, linewidth=1.3, zorder=3, label="completeness"
+        )
     ax.set(ylabel="magnitude")
     _legend(ax)
 
@@ -171,18 +162,16 @@ def _drawable(events: Events, window: Window) -> Events:
     return events.take(near & np.isfinite(events["magnitude"]))
 
 
-def _body(catalogue: Catalogue, left_out: Mapping[str, Events], line: tuple[Array, Array] | None) -> str:
-    events, window, apart = catalogue.events, catalogue.window, dict(left_out)
+def _body(catalogue: Catalogue, left_out: Mapping[str, Events], line: Completeness | None) -> str:
+    events, window, apart = catalogue.events, replace(catalogue.window, completeness=None), dict(left_out)
     fitted = events.take(inside := window.contains(events))
     if line is None:
         reading = _one_threshold(fitted["magnitude"])
-        if reading.b is not None and completeness(fitted["magnitude"]):
-            line = np.array([window.start, window.end]), reading.floors[:1]
+        line = Completeness(found.law.minimum) if (found := completeness(fitted["magnitude"])) else None
     else:
-        minima = line[1][np.searchsorted(line[0][1:-1], fitted.t, side="right")]
-        above = fitted["magnitude"] >= minima - 1e-9
+        above = is_recorded(line, fitted)
         fitted, apart["below the threshold"] = fitted.take(above), fitted.take(~above)
-        reading = _changing_threshold(fitted["magnitude"], minima[above])
+        reading = _changing_threshold(fitted["magnitude"], line.at(fitted.t))
     apart["outside the window"] = events.take(~inside)
     drawn = {label: near for label, each in apart.items() if len(near := _drawable(each, window))}
     panels = [partial(_draw_times, catalogue=catalogue, fitted=fitted, apart=drawn, line=line)]
@@ -207,10 +196,12 @@ def magnitude_section(
 ) -> Section:
     """The section for a catalogue with magnitudes. `left_out` has the rows that `screened` took from it, by reason.
 
-    A `threshold` is a step function of time: its edges, and the least magnitude from each edge up to the next. The
-    first and last steps hold beyond their outer edges too.
+    A `threshold` is a step function of time: its edges, and the least magnitude between each two. Its outer edges
+    are ignored, and a step includes its end. The default is the completeness of the catalogue's window, if it has one.
     """
-    line = None if threshold is None else _checked(*threshold)
+    line = catalogue.window.completeness
+    if threshold is not None:
+        line = Completeness(threshold[1], np.asarray(threshold[0])[1:-1])
     guide = (
         "A gap under the dots after a large shock means that small ones were missed. "
         "The b-value is by maximum likelihood, with one standard error."

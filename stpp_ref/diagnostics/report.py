@@ -24,7 +24,7 @@ from .thinned import super_thin, thin
 from .voronoi import voronoi_residuals
 from ..estimation.fitting import METHODS
 from ..estimation.result import WITHIN, Fit
-from ..inference.offspring import Offspring, offspring
+from ..inference.offspring import Offspring
 from ..inference.permutation import PermutationTest
 from ..inference.summary import Summary
 
@@ -34,8 +34,10 @@ class Estimates(Summary):
 
     def __init__(self, fit: Fit, level: float = 0.95, *, unit: str = "", time_unit: str = "") -> None:
         super().__init__(fit, level)
-        self.offspring = offspring(fit, self.errors, level)
         self._units = {"space.sigma": unit, "space.d": unit, "time.scale": time_unit, "time.c": time_unit}
+
+    def _last_row(self) -> str:
+        return WITHIN
 
     def _title(self) -> str:
         return self.fit._title()
@@ -50,11 +52,8 @@ class Estimates(Summary):
         return label, f"{value:.6g}", f"{se:.3g}", "{:.4g} to {:.4g}".format(*ends)
 
     def _rows(self) -> list[Sequence[str]]:
-        rows = [("", "estimate", "standard error", "95% interval"), *map(self._row, self.fit.estimate)]
-        if (children := self.offspring).estimate is not None:
-            ends = "" if None in children else f"{children.low:.4g} to {children.high:.4g}"
-            rows.append(("children within the window's length", f"{children.estimate:.4g}", "", ends))
-        last = [(name, text) for name, text in self.fit._rows()[-2:] if name != WITHIN]
+        rows = [("", "estimate", "standard error", "95% interval"), *map(self._row, self._shown)]
+        last = [(name, text) for name, text in self.fit._rows()[-2:] if name not in self._shown]
         return rows + [(name, text.partition(" (")[0], "", "") for name, text in last]
 
 

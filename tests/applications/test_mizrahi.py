@@ -27,7 +27,9 @@ def test_the_intensity_the_children_and_the_way_back(row):
     x, t, r = np.array([0.05, 1.3, 3.1]), np.array([0.01, 2.0, 40.0]), np.array([0.1, 3.0, 12.0])
     parents = stpp.Events(-t, r, np.zeros(3), magnitude=2.95 + x)
     g = k0 * np.exp(a * x - t / tau) * (t + c) ** (-1 - omega) * (r**2 + d * np.exp(gamma * x)) ** (-1 - rho)
-    assert stpp.intensity(model, parents, stpp.Events([0], [0], [0]))[0] == pytest.approx(mu + g.sum(), rel=1e-12, abs=0)
+    assert stpp.intensity(model, parents, stpp.Events([0], [0], [0]))[0] == pytest.approx(
+        mu + g.sum(), rel=1e-12, abs=0
+    )
 
     in_time = tau**-omega * math.exp(c / tau) * float(mp.gammainc(-omega, c / tau))
     children = k0 * np.exp(a * x) * math.pi / rho * (d * np.exp(gamma * x)) ** -rho * in_time
@@ -42,7 +44,9 @@ def test_the_intensity_the_children_and_the_way_back(row):
 
 
 def test_no_background_no_triggering_and_a_fixed_width_go_there_and_back():
-    model = replace(MODEL, background=0.0, space=stpp.PowerLaw(0.3, 1.8)).with_parameters({"productivity.base": 0})
+    model = replace(MODEL, background=0.0, space=stpp.PowerLaw(0.3, 1.8)).with_parameters(
+        {"productivity.base": 0}
+    )
     back = stpp.etas_from(stpp.etas_parameters(model, "mizrahi"), "mizrahi", reference=1)
     assert back.parameters == pytest.approx(model.parameters | {"space.gamma": 0})
 

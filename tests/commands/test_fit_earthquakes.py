@@ -1,12 +1,14 @@
 """The fit command on what earthquake catalogues really hold: blasts, missed events, and a tail with no end."""
 
 import json
+import warnings
 
 import numpy as np
 import pytest
 
 import stpp_ref as stpp
 from stpp_ref.cli import main
+from stpp_ref.diagnostics.report import Estimates
 
 WINDOW = stpp.Window(0, 300)
 TRUTH = stpp.Hawkes(
@@ -95,3 +97,48 @@ def test_an_endless_tail_shows_the_children_within_the_window():
     assert f"endless tail: an event has {children:.3g} children" in str(fit.warnings)
     for text in (str(fit), str(fit.summary())):
         assert "children within the window" in text and " inf" not in text and "supercritical" not in text
+
+
+def test_with_no_triggering_each_table_lets_the_children_be_none():
+    """The interval of the logarithm can never hold 0, which is the truth here."""
+    rng, estimates = np.random.default_rng(4), []
+    for _ in range(8):
+        events = WINDOW.uniform(100, rng).with_columns(magnitude=1 + rng.exponential(1 / 2.3, 100))
+        fit = stpp.fit(TRUTH, events, WINDOW, fixed=["time", "productivity.alpha"], quiet=True)
+        if fit.model.productivity.base:
+            value, se, _, _, low, high = fit.summary().to_frame().loc["children within the window"]
+            assert low == 0 and high == pytest.approx(value + 1.959964 * se)
+            assert Estimates(fit).offspring == (value, low, high) and f"0 to {high:.4g}" in str(
+                Estimates(fit)
+            )
+            estimates.append(value)
+    assert estimates
+
+
+def test_children_that_must_account_for_every_event_have_an_interval_above_0():
+    window = stpp.Window(QUAKES.t[0] + 1e-9, 300)
+    fit = stpp.fit(
+        TRUTH.with_parameters({"background.rate": 0}),
+        QUAKES,
+        window,
+        fixed=["time", "background"],
+        quiet=True,
+    )
+    assert fit.summary().to_frame().loc["children within the window", "low"] > 0
+
+
+@pytest.mark.parametrize(("c", "p", "productivity"), [(100, 79, 1e156), (100, 90, 1e178), (0.01, 90, 1e-177)])
+def test_a_variance_that_no_float_can_hold_is_missing_and_spares_the_others(c, p, productivity):
+    events = stpp.simulate(stpp.Hawkes(time=stpp.Exponential(1.0)), WINDOW, rng=1)
+    models = (
+        stpp.Hawkes(productivity=productivity, time=stpp.UnnormalisedOmori(c, p)),
+        stpp.Hawkes(time=stpp.Omori(c, p)),
+    )
+    with warnings.catch_warnings(action="error"):
+        errors, scaled = (
+            stpp.covariance(stpp.fit(m, events, WINDOW, fixed=["time"], quiet=True)) for m in models
+        )
+    assert "floating point" in errors.missing["productivity.mean"]
+    assert errors.standard_errors == pytest.approx(
+        {"background.rate": scaled.standard_errors["background.rate"]}, rel=1e-3
+    )

@@ -66,7 +66,7 @@ def screened(
 # %% [markdown]
 # ## The rounding
 #
-# A file does not say how its magnitudes were rounded, so we look for a lattice, [as for times](../declustering/06_rounding.py).
+# A file does not say how its magnitudes were rounded, so we look for a lattice, [as for times](../20_lattices.py).
 # It need not pass through 0: some catalogues list the middles of bins, such as 2.05 and 2.15. `fit_magnitudes` wants multiples of
 # the step, so we shift the magnitudes for it, and shift its threshold back.
 #
@@ -112,7 +112,7 @@ def law_of(magnitudes: Array, minimum: float | None = None) -> MagnitudeFit:
 FEWEST = 50
 
 
-class Completeness(NamedTuple):
+class Verdict(NamedTuple):
     """The `law` from the magnitude of completeness, whether b `is_stable` there, and whether what is below `is_short`."""
 
     law: MagnitudeFit
@@ -132,7 +132,7 @@ def _above_the_mode(magnitudes: Array) -> float:
     return round(float(starts[counts.argmax()]) + bin_width(step), 6)
 
 
-def completeness(magnitudes: Array) -> Completeness | None:
+def completeness(magnitudes: Array) -> Verdict | None:
     """From the first stable threshold. In a small catalogue there may be none, and we start just above the mode."""
     if (n := len(magnitudes)) < FEWEST:
         return None
@@ -145,7 +145,7 @@ def completeness(magnitudes: Array) -> Completeness | None:
             return None
     k, depth = law.count, math.log(10) * (law.minimum - magnitudes.min())
     shortfall, variance = law.b * depth - math.log(n / k), 1 / k - 1 / n + (law.standard_error * depth) ** 2
-    return Completeness(law, is_stable, k < n and bool(shortfall > 3.5 * math.sqrt(variance)))
+    return Verdict(law, is_stable, k < n and bool(shortfall > 3.5 * math.sqrt(variance)))
 
 
 def incompleteness(events: Events) -> list[str]:

@@ -154,9 +154,7 @@ class Fit(Table, ByValue):
         return [
             *(row(name, value, ".6g") for name, value in self.estimate.items()),
             *(row(name, value, ".4g") for name, value in self.findings.items()),
-            row(WITHIN, children_within(self.model, self.events, self.window), ".4g")
-            if has_endless_tail(self)
-            else row("branching ratio", self.branching_ratio, ".4g"),
+            row(*shown_size(self), ".4g"),
             row("log-likelihood", self.loglik, ".4f"),
         ]
 
@@ -182,7 +180,7 @@ class Fit(Table, ByValue):
 
 # %%
 #| export
-WITHIN = "children within the window"
+RATIO, WITHIN = "branching ratio", "children within the window"
 COLLAPSED = "the space kernel shrank on to the repeated locations"
 RUNNING = "boundary: the likelihood keeps rising, ever more slowly, towards a limit of "
 FLAT = "flat: the data do not determine "
@@ -199,7 +197,7 @@ def failure(fit: Fit) -> str:
 
 def shown_warnings(fit: Fit, texts: tuple[str, ...]) -> list[str]:
     """The warnings to print. One that quotes the branching ratio is left out if that is no estimate."""
-    is_estimate = fit.converged and "branching ratio" not in doubts(fit)
+    is_estimate = fit.converged and RATIO not in doubts(fit)
     return [text for text in texts if is_estimate or not text.startswith(("supercritical", "endless tail"))]
 
 
@@ -229,10 +227,12 @@ def children_within(model: Hawkes, events: Events, window: Window) -> float:
     return float(np.mean(k * np.where(k > 0, mass, 0.0)))
 
 
-def has_endless_tail(fit: Fit) -> bool:
-    """Whether to show `children_within` in place of a branching ratio that is infinite, as with Omori's p ≤ 1."""
+def shown_size(fit: Fit) -> tuple[str, float]:
+    """The name and value of the branching ratio, or of `children_within` if that is infinite, as with Omori's p ≤ 1."""
     estimated = fit.converged and not isinstance(fit.events, Several) and math.isinf(fit.branching_ratio)
-    return estimated and "branching ratio" not in doubts(fit)
+    if estimated and RATIO not in doubts(fit):
+        return WITHIN, children_within(fit.model, fit.events, fit.window)
+    return RATIO, fit.branching_ratio
 
 
 def _moves_the_ratio(fit: Fit, name: str) -> bool:
@@ -256,9 +256,9 @@ def doubts(fit: Fit) -> dict[str, str]:
         if name in fit.estimate
     }
     if causes := [name for name in found if _moves_the_ratio(fit, name)]:
-        found["branching ratio"] = f"not determined, as it depends on {', '.join(causes)}"
+        found[RATIO] = f"not determined, as it depends on {', '.join(causes)}"
     elif any(EXTRAPOLATED in text for text in fit.warnings):
-        found["branching ratio"] = "not determined, as the delays outlast the window"
+        found[RATIO] = "not determined, as the delays outlast the window"
     return found
 
 

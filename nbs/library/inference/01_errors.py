@@ -31,7 +31,7 @@ from stpp_ref.estimation.result import check_fits
 from stpp_ref.likelihood.joint import AnyLikelihood, likelihood_of, terms_of
 from stpp_ref.checks import Array, InputError, number, one_of
 from stpp_ref.declustering.cross_fitting import CROSS_FITTED, KNOTS
-from stpp_ref.estimation.mle import LEVEL
+from stpp_ref.estimation.mle import LEVEL, coordinate
 from stpp_ref.inference.nuisance import ALLOWANCE, lost_information
 from stpp_ref.estimation.result import NONPARAMETRIC, Fit, announced, seen_events
 from stpp_ref.likelihood.working import Likelihood, one_pass
@@ -68,7 +68,7 @@ def information(likelihood: Likelihood, model: Hawkes, sizes: Mapping[str, float
         up, down = (
             likelihood(model.with_parameters({name: value + sign * step})).gradient for sign in (1, -1)
         )
-        C[row] = [(down[other] - up[other]) / (2 * step) * size * sizes[other] for other in sizes]
+        C[row] = [(down[other] - up[other]) * sizes[other] * (size / (2 * step)) for other in sizes]
     return (C + C.T) / 2
 
 
@@ -182,6 +182,20 @@ class Covariance(Table):
 
 
 # %% [markdown]
+# An interval that must stay within a parameter's range is made on a scale that has no limits.
+
+
+# %%
+#| export
+def wald_interval(value: float, se: float, limits: tuple[float, float], level: float) -> tuple[float, float]:
+    """The Wald interval of the search's coordinate for a parameter with these limits, mapped back."""
+    back, slope, forward = coordinate(*limits)
+    half = float(ndtri((1 + level) / 2)) * se / slope(z := forward(value))
+    with np.errstate(over="ignore"):
+        return float(back(z - half)), float(back(z + half))
+
+
+# %% [markdown]
 # The slopes in (1) are differences, over a step that is tiny beside both the standard error and the distance
 # to a limit. So $\psi$ may be any Python function of the model.
 
@@ -206,6 +220,9 @@ def _slope(function: Callable[[Hawkes], float], model: Hawkes, name: str, se: fl
 # is level in some direction, the information has no inverse. We then give errors only for the parameters that
 # play no part in that direction. The level directions are the eigenvectors of the information whose
 # eigenvalues are next to zero. We invert it along the others, which the code calls `firm`.
+#
+# A variance can also be too large or too small for a float. With no triggering, Omori's $c$ and $p$ may run off together, and
+# take the productivity past $10^{150}$. That parameter is left out too, and the others' errors still allow for it.
 
 
 # %%
@@ -252,7 +269,12 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
     known = np.linalg.norm(axes[:, ~firm], axis=1) < 1e-3
     level = [name for name, is_known in zip(sizes, known, strict=True) if not is_known]
     missing |= dict.fromkeys(level, "the information is singular in its direction")
-    scaled = (axes[:, firm] / np.sqrt(strength[firm]) * np.array(list(sizes.values()))[:, None])[known]
+    with np.errstate(over="ignore"):
+        scaled = axes[:, firm] / np.sqrt(strength[firm]) * np.array(list(sizes.values()))[:, None]
+    for name, row in zip(sizes, scaled, strict=True):
+        if not 1e-150 < abs(row).max(initial=0) < 1e150:
+            missing.setdefault(name, "its variance is beyond the range of floating point")
+    scaled = scaled[np.array([name not in missing for name in sizes], dtype=bool)]
     if fit.method == CROSS_FITTED and model.space is not None:
         scaled = ALLOWANCE * scaled
     names = tuple(name for name in sizes if name not in missing)

@@ -18,7 +18,8 @@
 # A regression table tests every coefficient against 0. That test is wrong for a rate or a scale, for which 0 is
 # the edge of what is possible. So $z$ and its p-value are given only where 0 is inside the range.
 #
-# A fit that failed has blanks for its estimates. A value that is only where the search ended is in brackets.
+# A fit that failed has blanks for its estimates. A value that is only where the search ended is in brackets. Where the
+# branching ratio is infinite, the last row is the [children within the window](14_offspring.py), with the interval given there.
 
 # %% tags=["imports"]
 #| default_exp inference.summary
@@ -26,27 +27,26 @@
 # %% tags=["imports"]
 #| export
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from stpp_ref.checks import InputError, number
-from stpp_ref.estimation.mle import coordinate
 from stpp_ref.estimation.result import (
     NONPARAMETRIC,
+    RATIO,
     WITHIN,
     Fit,
-    children_within,
     doubts,
-    has_endless_tail,
     ratio_at,
+    shown_size,
     shown_warnings,
 )
-from stpp_ref.inference.errors import FAILED, Covariance, covariance
-from stpp_ref.model.hawkes import Hawkes
+from stpp_ref.inference.errors import FAILED, Covariance, covariance, wald_interval
+from stpp_ref.inference.offspring import offspring_and_error
 from stpp_ref.tables import Table
 
 if TYPE_CHECKING:
@@ -55,14 +55,6 @@ if TYPE_CHECKING:
 
 # %%
 #| export
-def wald_interval(value: float, se: float, limits: tuple[float, float], level: float) -> tuple[float, float]:
-    """The Wald interval of the search's coordinate for a parameter with these limits, mapped back."""
-    back, slope, forward = coordinate(*limits)
-    half = float(ndtri((1 + level) / 2)) * se / slope(z := forward(value))
-    with np.errstate(over="ignore"):
-        return float(back(z - half)), float(back(z + half))
-
-
 def _covariance(fit: Fit) -> Covariance:
     if fit.method not in NONPARAMETRIC:
         return covariance(fit, quiet=True)
@@ -74,12 +66,8 @@ def _ratio_error(fit: Fit, errors: Covariance) -> float | str:
     """The branching ratio's standard error by the delta method, or why it has none."""
     if not 0 < fit.branching_ratio < math.inf:
         return f"it is {fit.branching_ratio:g}"
-    return _error_of(partial(ratio_at, fit), errors)
-
-
-def _error_of(quantity: Callable[[Hawkes], float], errors: Covariance) -> float | str:
     try:
-        se = errors.delta(quantity)[1]
+        se = errors.delta(partial(ratio_at, fit))[1]
     except InputError:
         return "it depends on a parameter with no standard error"
     return se or "it was fixed"
@@ -103,17 +91,24 @@ class Summary(Table):
     def __init__(self, fit: Fit, level: float = 0.95) -> None:
         self.fit, self.level, self.errors = fit, number("level", level, 0, 1), _covariance(fit)
         self.warnings = (*fit.warnings, *_caveats(fit, self.errors))
-        self._values = fit.estimate | {"branching ratio": fit.branching_ratio}
+        self._values = fit.estimate | {RATIO: fit.branching_ratio}
         self._spreads: dict[str, float | str] = {
             name: self.errors.standard_errors.get(name, self.errors.missing.get(name, "it was fixed"))
             for name in fit.estimate
-        } | {"branching ratio": _ratio_error(fit, self.errors)}
-        if has_endless_tail(fit):
-            within = partial(children_within, events=fit.events, window=fit.window)
-            self._values[WITHIN], self._spreads[WITHIN] = within(fit.model), _error_of(within, self.errors)
+        } | {RATIO: _ratio_error(fit, self.errors)}
+        self._ends: dict[str, list[float]] = {}  # of the intervals that are not Wald's
         self._doubts = doubts(fit)
+        self._shown = [*fit.estimate, self._last_row()]
+        if WITHIN in self._shown:
+            self.offspring, self._spreads[WITHIN] = offspring_and_error(fit, self.errors, self.level)
+            self._values[WITHIN], *self._ends[WITHIN] = (math.nan if x is None else x for x in self.offspring)
+            if self.offspring.estimate is None:
+                self._doubts[WITHIN] = str(self._spreads[WITHIN])
         self._withheld = [] if fit.converged else [name for name in self._values if name not in fit.fixed]
         self._spreads |= self._doubts | dict.fromkeys(self._withheld, FAILED)
+
+    def _last_row(self) -> str:
+        return shown_size(self.fit)[0]
 
     def _headings(self) -> list[str]:
         return [
@@ -131,7 +126,8 @@ class Summary(Table):
             return [value, *[math.nan] * 5]
         low, high = self.fit.model.bounds.get(name, (0, math.inf))
         z = value / se if low < 0 < high else math.nan
-        return [value, se, z, float(2 * ndtr(-abs(z))), *wald_interval(value, se, (low, high), self.level)]
+        ends = self._ends.get(name) or wald_interval(value, se, (low, high), self.level)
+        return [value, se, z, float(2 * ndtr(-abs(z))), *ends]
 
     def to_frame(self) -> "pd.DataFrame":
         """The table's numbers, with the interval's ends as `low` and `high`, and NaN for each blank."""
@@ -150,15 +146,14 @@ class Summary(Table):
 
     def _rows(self) -> list[Sequence[str]]:
         rows: list[Sequence[str]] = [("", *self._headings())]
-        for name, se in self._spreads.items():
-            if name == "branching ratio" and WITHIN in self._values:
-                continue
+        for name in self._shown:
+            se = self._spreads[name]
             forms = zip(self._numbers(name), (".4g", ".3g", ".2f", ".3f", ".4g", ".4g"), strict=True)
             cells = ["" if math.isnan(value) else format(value, form) for value, form in forms]
             if name in self._withheld:
                 cells[0], cells[5] = "", f"no estimate: {se}"
             elif name in self._doubts:
-                cells[0], cells[5] = f"({cells[0]})", f"no estimate: {se}"
+                cells[0], cells[5] = cells[0] and f"({cells[0]})", f"no estimate: {se}"
             elif isinstance(se, str):
                 cells[5] = f"no interval: {se}"
             rows.append((name, *cells))

@@ -31,14 +31,14 @@ from typing import NamedTuple
 from scipy.special import ndtri
 
 from stpp_ref.checks import InputError
-from stpp_ref.declustering.cross_fitting import is_weak
-from stpp_ref.estimation.result import Fit, children_within, doubts
-from stpp_ref.inference.errors import Covariance, covariance
-from stpp_ref.inference.summary import wald_interval
+from stpp_ref.declustering.cross_fitting import CHANCE
+from stpp_ref.estimation.result import NONPARAMETRIC, Fit, children_within, doubts
+from stpp_ref.inference.errors import FAILED, Covariance, covariance, wald_interval
+from stpp_ref.inference.permutation import gain_of
 from stpp_ref.model.hawkes import Hawkes
 
 # %% [markdown]
-# Its interval is made on the scale of the logarithm. That can never reach 0, which is wrong where a cross-fit finds the triggering to be within what chance gives. There the
+# Its interval is made on the scale of the logarithm. That can never reach 0, which is wrong where the triggering adds no more to the log-likelihood than [chance often does](../declustering/11_cross_fitting.py). There the
 # interval starts at 0, and ends at the symmetric interval's upper end.
 #
 # A parameter that ran to a limit has no standard error, but (1) may be well determined all the same. A power law that has become a Gaussian is an example.
@@ -65,27 +65,39 @@ class Offspring(NamedTuple):
 
 def offspring(fit: Fit, errors: Covariance, level: float = 0.95) -> Offspring:
     """Equation (1) for a fit, whose covariance is `errors`."""
+    return offspring_and_error(fit, errors, level)[0]
+
+
+def offspring_and_error(fit: Fit, errors: Covariance, level: float) -> tuple[Offspring, float | str]:
+    """The same, and its standard error or the reason that it has none."""
     if not fit.converged:
-        return Offspring(None, None, None)
+        return Offspring(None, None, None), FAILED
 
     def of(model: Hawkes) -> float:
         return children_within(model, fit.events, fit.window)
 
     if not (value := of(fit.model)):
-        return Offspring(0.0, 0.0, None)
+        return Offspring(0.0, 0.0, None), "it is 0"
     if {"productivity", "space"} <= {name.partition(".")[0] for name in doubts(fit)}:
-        return Offspring(None, None, None)  # the children have left the region
-    if errors.missing:
+        return Offspring(None, None, None), "the children have left the region"
+    if errors.missing and fit.method not in NONPARAMETRIC:
         errors = covariance(replace(fit, fixed=(*fit.fixed, *_loose(errors))), quiet=True)
     try:
         se = errors.delta(of)[1]
     except InputError:
-        return Offspring(value, None, None)
+        return Offspring(value, None, None), "it depends on a parameter with no standard error"
     if not se:
-        return Offspring(value, None, None)
-    if is_weak(fit):
-        return Offspring(value, 0.0, value + float(ndtri((1 + level) / 2)) * se)
-    return Offspring(value, *wald_interval(value, se, (0, math.inf), level))
+        return Offspring(value, None, None), "it was fixed"
+    if _could_be_chance(fit):
+        return Offspring(value, 0.0, value + float(ndtri((1 + level) / 2)) * se), se
+    return Offspring(value, *wald_interval(value, se, (0, math.inf), level)), se
+
+
+def _could_be_chance(fit: Fit) -> bool:
+    try:
+        return gain_of(fit)[0] < CHANCE
+    except InputError:  # the background alone cannot account for the events, as when it is held at 0
+        return False
 
 
 def _loose(errors: Covariance) -> list[str]:
