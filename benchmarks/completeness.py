@@ -97,9 +97,7 @@ def main() -> None:
             sizes.append(len(events))
             children.append(truth["children"])
         truth["children"] = np.median(children)
-        print(
-            f"{name}: a median of {np.median(sizes):.0f} events. Truth; median estimate and coverage, allowed for and ignored"
-        )
+        print(f"{name}: {np.median(sizes):.0f} events. Truth; median and coverage, allowed for and ignored")
         for (quantity, true), both in zip(truth.items(), np.transpose(found, (2, 1, 3, 0)), strict=True):
             cells = (f"{np.nanmedian(estimates):10.3g} {covered.mean():4.0%}" for estimates, covered in both)
             print(f"  {quantity:20}{true:10.3g}", *cells, flush=True)

@@ -404,7 +404,8 @@ assert np.isclose(
 )
 
 # %% [markdown]
-# RESULTS
+# Now $\alpha$ is 2.3, above even the late start's. The story has changed: the main shock was far more productive than its recorded
+# children suggested, and less is left for the aftershocks to do. Omori's $p$ has risen too, which shows how much these estimates owe to the first hours.
 #
 # The two fits differ a little, because $\lambda$ lacks the terms of the missed events, whose children are still recorded.
 # The library [raises each $w_k$](../library/estimation/12_incomplete.py) to allow for those, and with its factors we get its

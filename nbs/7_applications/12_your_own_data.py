@@ -37,7 +37,6 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
-import pyproj
 
 import stpp_ref as stpp
 from stpp_ref import plot
@@ -71,7 +70,7 @@ print(*first_look.notes, sep="\n")
 
 # %%
 #| fig-cap: The pictures to draw first: where the events are, their magnitudes through time, and their hours of the day.
-#| fig-alt: Three panels. On the map, earthquakes line the Alps, and the other events sit in a few tight spots. Against time, the other events have magnitudes from 1 to 2 all year. By hour, they come only in the working day, when fewer earthquakes are listed.
+#| fig-alt: Three panels. On the map, the other events sit in small spots, mostly north-west of the earthquakes. Against time, they have magnitudes of about 1 to 2 all year. By hour, nearly all of them come in the working day, when fewer earthquakes are listed.
 raw = first_look.events
 natural = raw["event_type"] == "earthquake"
 hour = pd.DatetimeIndex(first_look.to_dates(raw.t)).hour
@@ -88,7 +87,7 @@ right.legend(loc="upper center")
 plt.show()
 
 # %% [markdown]
-# Quarries blast at the same few places, in working hours. They cluster in space and in time, and trigger nothing, so they
+# Quarries blast at the same places, in working hours. They cluster in space and in time, and trigger nothing, so they
 # must go. The hours also show that fewer earthquakes are listed by day, when traffic and machines hide the smallest. That is a
 # first sign that the catalogue is incomplete.
 #

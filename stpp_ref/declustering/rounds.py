@@ -21,10 +21,11 @@ from ..estimation.mle import Coordinates, Point, climb, survey
 from ..estimation.starts import candidate_models
 from ..events import Events
 from ..likelihood.working import Likelihood, one_pass
+from ..model.abilities import columns_read
 from ..model.backgrounds import ConstantBackground
 from ..model.hawkes import Hawkes
 from ..model.modulated import ModulatedBackground
-from ..model.parts import mass_gradient_of, with_lag
+from ..model.parts import gradient_of, mass_gradient_of, with_lag
 from ..runtime import progress
 from ..window import Window
 
@@ -39,19 +40,22 @@ def close_share(
     model: Hawkes, role: str, parents: Events, window: Window, within: float | None = None
 ) -> tuple[float, dict[str, float]]:
     """The share of the "time" or "space" kernel's reach that is `within` this, or its first tenth, with its derivatives."""
-    kernel, zeros = model.parts[role], np.zeros(len(parents))
-    reach = window.duration if role == "time" else 2.5 * side_of(window)
+    kernel = model.parts[role]
+    parents = parents.take(slice(1)) if columns_read(kernel) == () else parents
+    reach, zeros = window.duration if role == "time" else 2.5 * side_of(window), np.zeros(len(parents))
     spans = [(zeros, zeros + end, with_lag(kernel, parents, 0.0)) for end in (within or reach / 10, reach)]
-    close, whole = (float(np.mean(kernel.mass(*each))) for each in spans)
-    if not whole > 0:
-        return 0.0, {}
-    if close > whole / 2:  # no penalty is due
-        return close / whole, {}
-    by_close, by_whole = (mass_gradient_of(kernel, *each) for each in spans)
-    return close / whole, {
-        f"{role}.{name}": float(np.mean(by_close[name]) - close / whole * np.mean(by_whole[name])) / whole
-        for name in by_close
+    close, whole = (kernel.mass(*each) for each in spans)
+    whole, k = np.where(whole > 0, whole, np.inf), model.productivity.of(parents)
+    weight = k / k.sum() if k.any() else zeros + 1 / len(k)
+    if (share := float(weight @ (each := close / whole))) > 0.5:  # no penalty is due
+        return share, {}
+    by_close, by_whole = (mass_gradient_of(kernel, *span) for span in spans)
+    slopes = {
+        f"{role}.{name}": weight @ ((by_close[name] - each * by_whole[name]) / whole) for name in by_close
     }
+    for name, dk in (gradient_of(model.productivity, "of", parents) if k.any() else {}).items():
+        slopes[f"productivity.{name}"] = dk @ (each - share) / k.sum()
+    return share, {name: float(slope) for name, slope in slopes.items()}
 
 # %% ../../nbs/library/declustering/09_rounds.ipynb #2d45d061
 def central_part(events: Events, window: Window, count: int) -> tuple[Events, Window]:
@@ -158,7 +162,7 @@ class Rounds:
         value = mixture.value - children
         slopes = {name: float(by_g[name] @ (1 / mixture.intensity)) - by_children[name] for name in self.free}
         for role in self.kernels:
-            share, by_share = close_share(model, role, self.scored.take(slice(200)), self.likelihood.window)
+            share, by_share = close_share(model, role, self.scored, self.likelihood.window)
             if (short := 0.5 - share) > 0:
                 value -= 2 * len(g) * short**2
                 slopes = {

@@ -18,6 +18,8 @@ from ..likelihood.joint import AnyLikelihood, likelihood_of, terms_of
 from ..checks import Array, InputError, number, one_of
 from ..declustering.cross_fitting import CROSS_FITTED, KNOTS
 from ..estimation.mle import LEVEL, coordinate
+from ..estimation.incomplete import MISSED
+from .feedback import with_feedback
 from .nuisance import ALLOWANCE, lost_information
 from ..estimation.result import NONPARAMETRIC, Fit, announced, seen_events
 from ..likelihood.working import Likelihood, one_pass
@@ -158,7 +160,8 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
 
     Whatever is not a parameter is taken as known, such as the shape of a declustered background. If that
     shape was learnt from the same events, the result has a warning, which is also raised unless `quiet`. For a
-    result of `cross_fit`, the errors allow for the map and the level having been learnt.
+    result of `cross_fit`, the errors allow for the map and the level having been learnt, and under a
+    `Completeness` for its factors.
 
     >>> from stpp_ref import Events, Exponential, Window, fit
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
@@ -204,4 +207,9 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
     if fit.method == CROSS_FITTED and model.space is not None:
         scaled = ALLOWANCE * scaled
     names = tuple(name for name in sizes if name not in missing)
-    return announced(Covariance(model, method, names, scaled @ scaled.T, missing, seen_events(fit)), quiet)
+    matrix = (
+        with_feedback(fit, names, scaled @ scaled.T)
+        if MISSED in fit.findings and names
+        else scaled @ scaled.T
+    )
+    return announced(Covariance(model, method, names, matrix, missing, seen_events(fit)), quiet)

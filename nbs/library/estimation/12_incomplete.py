@@ -20,6 +20,7 @@
 
 # %% tags=["imports"]
 #| export
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -36,7 +37,7 @@ from stpp_ref.likelihood.compensator import Compensator
 from stpp_ref.model.abilities import columns_read, traits
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.marks import GutenbergRichter, rate_of_excess
-from stpp_ref.window import Window, complete, steps_of
+from stpp_ref.window import Window, complete, step_ends
 
 # %% [markdown]
 # ## Two things go missing
@@ -167,13 +168,38 @@ def _check_model(model: Hawkes) -> None:
 # ## Fitting
 #
 # The factors depend on the parameters, and the parameters on the factors. We start with $w_k = q_k$, and go round until the events' factors change by
-# under 1% on average. A larger factor lowers the productivity, which lowers the next factor, so we take four fifths of each move.
+# a few thousandths. The moves shrink by a nearly constant ratio, so from two of them the secant rule says how far to go.
 #
 # We do not maximise over the parameters inside $w_k$. That would read the productivity off the difference in rate between the eras, which has other causes.
 
 # %%
 #| export
 B_VALUE, MISSED = "b-value", "share of the events missed"
+
+
+class Factors:
+    """Equation (4) as a function of the model, for these recorded events in a window with a completeness."""
+
+    def __init__(self, events: Events, window: Window) -> None:
+        assert window.completeness is not None
+        self.window, self.completeness, ends = window, window.completeness, step_ends(window)
+        self.whole = Compensator(events, complete(window), table=True)
+        self.steps = [self.whole.window.during(*pair) for pair in itertools.pairwise(ends.tolist())]
+        self.inside = np.searchsorted(self.completeness.breaks, ends[1:])
+
+    def recorded(self, law: Any) -> Array:
+        """Equation (1), for every step of the completeness."""
+        return _means(law, lambda _: 1.0, self.completeness.minimum, below=False)
+
+    def __call__(self, model: Hawkes) -> tuple[Array, bool]:
+        """The factors, and whether a product had to be stopped."""
+        factor = self.recorded(model.marks)
+        ratio, stopped = with_orphans(model, self.whole, self.steps, self.completeness.minimum[self.inside])
+        factor[self.inside] *= ratio
+        return factor, stopped
+
+    def window_with(self, factor: Array) -> Window:
+        return replace(self.window, completeness=replace(self.completeness, factor=factor))
 
 
 def allowing_for_completeness(
@@ -187,26 +213,27 @@ def allowing_for_completeness(
     scored = kept.take(window.contains(kept))
     completeness, step = _between_values(given, kept["magnitude"])
     law, estimated = _law(model.marks, completeness, scored, step), model.marks is None
-    q = _means(law, lambda _: 1.0, completeness.minimum, below=False)
-    steps = [each for each, _ in steps_of(replace(window, completeness=replace(completeness, factor=q)))]
-    inside, own = (np.searchsorted(completeness.breaks, t) for t in ([each.end for each in steps], scored.t))
-    whole, log_ratio = Compensator(kept, complete(window), table=True), np.zeros(len(q))
-    model = replace(model, marks=law)
-    for _ in range(12):
-        factor = q * np.exp(log_ratio)
-        result = run(model, kept, replace(window, completeness=replace(completeness, factor=factor)))
-        ratio, stopped = with_orphans(model := result.model, whole, steps, completeness.minimum[inside])
-        move = np.zeros(len(q))
-        move[inside] = np.log(ratio) - log_ratio[inside]
-        if (settled := abs(move[own]).mean() < 0.01) or not result.converged:
+    factors, own = (
+        Factors(kept, replace(window, completeness=completeness)),
+        np.searchsorted(given.breaks, scored.t),
+    )
+    model, q = replace(model, marks=law), factors.recorded(law)
+    log_w, stride, before = np.log(q), 1.0, None
+    for done in range(1, 13):
+        result = run(model, kept, factors.window_with(np.exp(log_w)))
+        wanted, stopped = factors(model := result.model)
+        move = np.log(wanted) - log_w
+        if (settled := bool(abs(move[own]).mean() < 0.002 * done)) or not result.converged:
             break
-        log_ratio += 0.8 * move
+        if before is not None:
+            stride = float(np.clip(stride / max(1 - move[own] @ before / (before @ before), 1e-9), 0.3, 2.5))
+        log_w, before = log_w + stride * move, move[own]
     notes = _notes(len(events) - len(kept), settled or not result.converged, stopped)
     findings = {B_VALUE: law.beta / math.log(10)} if estimated else {}
     findings[MISSED] = 1 - len(scored) / float(np.sum(1 / q[own]))
     return replace(
         result,
-        converged=result.converged and bool(settled),
+        converged=result.converged and settled,
         warnings=(*notes, *result.warnings),
         findings={**result.findings, **findings},
     )

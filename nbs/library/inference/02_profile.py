@@ -33,6 +33,7 @@ from stpp_ref.declustering.cross_fitting import CROSS_FITTED
 from stpp_ref.inference.errors import covariance
 from stpp_ref.inference.nuisance import ALLOWANCE
 from stpp_ref.estimation.fitting import Fitter
+from stpp_ref.estimation.incomplete import MISSED
 from stpp_ref.estimation.mle import Coordinates
 from stpp_ref.estimation.result import NONPARAMETRIC, Fit, announced, seen_events
 from stpp_ref.runtime import progress, quietly
@@ -64,9 +65,10 @@ class Interval(tuple[float, float]):
 # %%
 #| export
 def _widening(fit: Fit, name: str) -> float:
-    """The factor by which learning a cross-fitted background raises this parameter's variance."""
+    """The factor by which learning a cross-fitted background, or the factors of a completeness, raises this parameter's variance."""
     learnt, known = (
-        covariance(each, quiet=True).standard_errors for each in (fit, replace(fit, method="mle"))
+        covariance(each, quiet=True).standard_errors
+        for each in (fit, replace(fit, method="mle", findings={}))
     )
     return (learnt[name] / known[name]) ** 2 if name in learnt and name in known else ALLOWANCE**2
 
@@ -76,7 +78,7 @@ def profile_interval(fit: Fit, name: str, *, level: float = 0.95, quiet: bool = 
 
     An end that the data do not bound is the parameter's own limit, which may be infinite. The result is a tuple
     of the two ends, which also has `warnings`. For a result of `cross_fit` the background is held, and the interval is
-    widened as much as `covariance` widens its own.
+    widened as much as `covariance` widens its own. So too for the factors of a `Completeness`.
 
     >>> from stpp_ref import Events, Exponential, Hawkes, Window, fit
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())
@@ -95,7 +97,7 @@ def profile_interval(fit: Fit, name: str, *, level: float = 0.95, quiet: bool = 
             f"{name} has no profile interval: it needs a converged fit in which it is a free parameter"
         )
     drop = float(chdtri(1, 1 - number("level", level, 0, 1))) / 2
-    if fit.method == CROSS_FITTED:
+    if fit.method == CROSS_FITTED or MISSED in fit.findings:
         drop *= _widening(fit, name)
     fitter = Fitter(fit.events, fit.window, fit.integral)
     exposure = fitter.quick.compensator(fit.model, gradient=True)[1][name]
