@@ -34,7 +34,13 @@ class Estimates(Summary):
 
     def __init__(self, fit: Fit, level: float = 0.95, *, unit: str = "", time_unit: str = "") -> None:
         super().__init__(fit, level)
-        self._units = {"space.sigma": unit, "space.d": unit, "time.scale": time_unit, "time.c": time_unit}
+        self._units = {
+            "space.sigma": unit,
+            "space.d": unit,
+            "time.scale": time_unit,
+            "time.c": time_unit,
+            "time.tau": time_unit,
+        }
 
     def _last_row(self) -> str:
         return WITHIN
