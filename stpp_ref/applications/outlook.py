@@ -18,7 +18,7 @@ from ..reading.catalogue import Catalogue
 
 if TYPE_CHECKING:
     from stpp_ref.diagnostics.forecasts import Forecast
-    from stpp_ref.diagnostics.report import Section
+    from stpp_ref.diagnostics.page import Section
 
 # %% ../../nbs/library/applications/19_outlook.ipynb #5be09fb1
 def add_forecast_flags(parser: argparse.ArgumentParser) -> None:

@@ -58,7 +58,7 @@ def _named(degrees: float, sides: str) -> str:
 
 def _graticule(projection: Projection, box: Array, has_pole: bool) -> list[dict[str, Array]]:
     """The meridians and the parallels of a `box` of x and y limits: each one's name, and its rows of x and y."""
-    x, y = np.meshgrid(*(np.linspace(*limits, 61) for limits in box))
+    x, y = np.meshgrid(*(np.linspace(low, high, 61) for low, high in box))
     longitude, latitude = projection.inverse(x[near := np.hypot(x, y) < _REACH], y[near])
     longitude = projection.longitude + _wrapped(longitude - projection.longitude)
     if has_pole:

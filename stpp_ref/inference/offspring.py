@@ -13,7 +13,7 @@ from typing import NamedTuple
 from scipy.special import ndtri
 
 from ..checks import InputError
-from ..declustering.cross_fitting import CHANCE
+from ..declustering.cross_fitting import CHANCE, CROSS_FITTED
 from ..estimation.result import NONPARAMETRIC, Fit, children_within, doubts
 from .errors import FAILED, Covariance, covariance, wald_interval
 from .permutation import gain_of
@@ -61,9 +61,11 @@ def offspring_and_error(fit: Fit, errors: Covariance, level: float) -> tuple[Off
         return Offspring(value, None, None), "it depends on a parameter with no standard error"
     if not se:
         return Offspring(value, None, None), "it was fixed"
+    low, high = wald_interval(value, se, (0, math.inf), level)
     if _could_be_chance(fit):
-        return Offspring(value, 0.0, value + float(ndtri((1 + level) / 2)) * se), se
-    return Offspring(value, *wald_interval(value, se, (0, math.inf), level)), se
+        half = float(ndtri((1 + level) / 2)) * se
+        low, high = 0.0, min(high, value + half * (1 if fit.method == CROSS_FITTED else 2))
+    return Offspring(value, low, high), se
 
 
 def _could_be_chance(fit: Fit) -> bool:

@@ -107,7 +107,7 @@ def test_with_no_triggering_each_table_lets_the_children_be_none():
         fit = stpp.fit(TRUTH, events, WINDOW, fixed=["time", "productivity.alpha"], quiet=True)
         if fit.model.productivity.base:
             value, se, _, _, low, high = fit.summary().to_frame().loc["children within the window"]
-            assert low == 0 and high == pytest.approx(value + 1.959964 * se)
+            assert low == 0 and value + 1.96 * se < high < value + 3.92 * se
             assert Estimates(fit).offspring == (value, low, high) and f"0 to {high:.4g}" in str(
                 Estimates(fit)
             )

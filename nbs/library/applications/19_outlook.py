@@ -30,7 +30,7 @@ from stpp_ref.reading.catalogue import Catalogue
 
 if TYPE_CHECKING:
     from stpp_ref.diagnostics.forecasts import Forecast
-    from stpp_ref.diagnostics.report import Section
+    from stpp_ref.diagnostics.page import Section
 
 
 # %%

@@ -31,7 +31,7 @@ from typing import NamedTuple
 from scipy.special import ndtri
 
 from stpp_ref.checks import InputError
-from stpp_ref.declustering.cross_fitting import CHANCE
+from stpp_ref.declustering.cross_fitting import CHANCE, CROSS_FITTED
 from stpp_ref.estimation.result import NONPARAMETRIC, Fit, children_within, doubts
 from stpp_ref.inference.errors import FAILED, Covariance, covariance, wald_interval
 from stpp_ref.inference.permutation import gain_of
@@ -39,7 +39,9 @@ from stpp_ref.model.hawkes import Hawkes
 
 # %% [markdown]
 # Its interval is made on the scale of the logarithm. That can never reach 0, which is wrong where the triggering adds no more to the log-likelihood than [chance often does](../declustering/11_cross_fitting.py). There the
-# interval starts at 0, and ends at the symmetric interval's upper end.
+# interval starts at 0. For a cross-fit, whose errors are already [widened](13_nuisance.py), it ends at the symmetric interval's upper end.
+# For other fits that end is too low, since a low estimate comes with a small error. They keep the logarithm's end, but no further than twice as far
+# from the estimate as the symmetric one, because it grows without limit as the estimate nears 0.
 #
 # A parameter that ran to a limit has no standard error, but (1) may be well determined all the same. A power law that has become a Gaussian is an example.
 # So `Covariance.delta`, which would refuse, is given the covariance of the model with such parameters held.
@@ -88,9 +90,11 @@ def offspring_and_error(fit: Fit, errors: Covariance, level: float) -> tuple[Off
         return Offspring(value, None, None), "it depends on a parameter with no standard error"
     if not se:
         return Offspring(value, None, None), "it was fixed"
+    low, high = wald_interval(value, se, (0, math.inf), level)
     if _could_be_chance(fit):
-        return Offspring(value, 0.0, value + float(ndtri((1 + level) / 2)) * se), se
-    return Offspring(value, *wald_interval(value, se, (0, math.inf), level)), se
+        half = float(ndtri((1 + level) / 2)) * se
+        low, high = 0.0, min(high, value + half * (1 if fit.method == CROSS_FITTED else 2))
+    return Offspring(value, low, high), se
 
 
 def _could_be_chance(fit: Fit) -> bool:
