@@ -9,7 +9,7 @@
 # %% [markdown]
 # # Saving and loading
 #
-# > Models, cases and fits as versioned JSON, which loads back exactly.
+# > Models, cases, fits, bootstraps and posteriors as versioned JSON, which loads back exactly.
 
 # %% tags=["imports"]
 #| default_exp saving
@@ -40,8 +40,10 @@ from stpp_ref.cases import (
     model_to_dict,
     plain,
 )
-from stpp_ref.checks import InputError, number
+from stpp_ref.checks import InputError, number, numbers, one_of, whole_number
 from stpp_ref.estimation.result import Fit
+from stpp_ref.inference.bootstrap import Bootstrap
+from stpp_ref.inference.posterior import Posterior
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.reading.files import MAX_BYTES, MAX_EVENTS, parse_json, read_bytes, within
 
@@ -127,7 +129,23 @@ def _data_of(fit: Fit) -> dict[str, Any]:
     return {"model": model_to_dict(fit.model), "integral": fit.integral, "catalogues": listed}
 
 
-def _record(thing: Hawkes | Case | Fit) -> dict[str, Any]:
+def _record(thing: Hawkes | Case | Fit | Bootstrap | Posterior) -> dict[str, Any]:
+    if isinstance(thing, Bootstrap):
+        estimate = model_to_dict(thing.fit.model)
+        changes = [_changes(estimate, model_to_dict(model)) for model in thing.models]
+        record = {
+            "fit": _record(thing.fit),
+            "models": changes,
+            "failures": thing.failures,
+            "warnings": thing.warnings,
+        }
+        return {"format": FORMAT, "bootstrap": record}
+    if isinstance(thing, Posterior):
+        case = _record(Case(thing.model, thing.events, thing.window))
+        return {
+            "format": FORMAT,
+            "posterior": {"case": case, "draws": plain(thing.draws), "warnings": thing.warnings},
+        }
     if isinstance(thing, Case):
         _check_columns(thing.events)
         return thing.to_dict()
@@ -138,7 +156,9 @@ def _record(thing: Hawkes | Case | Fit) -> dict[str, Any]:
         }
         return {"format": FORMAT, "fit": fields, **_data_of(thing)}
     if not hasattr(thing, "with_parameters"):
-        raise InputError(f"only a model, a Case or a Fit can be saved, not {type(thing).__name__}")
+        raise InputError(
+            f"only a model, a Case, a Fit, a Bootstrap or a Posterior can be saved, not {type(thing).__name__}"
+        )
     return {"format": FORMAT, "model": model_to_dict(thing)}
 
 
@@ -191,8 +211,80 @@ def _fit_from(record: Any) -> Fit:
     return Fit(**fields, **data)
 
 
-def save(thing: Hawkes | Case | Fit, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a model, a case, or a fit with its data, as JSON. An existing file is kept unless `overwrite`.
+# %% [markdown]
+# A background may hold thousands of numbers that no replicate of a bootstrap changes. So a replicate is written as the fields
+# that differ from the fit's. A part that differs in more than its values is written whole, with its kind, or as null if it has gone.
+
+
+# %%
+#| export
+def _changes(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    changes: dict[str, Any] = dict.fromkeys(role for role in old if role not in new)
+    for role, part in new.items():
+        if part.keys() != old.get(role, {}).keys() or part["kind"] != old[role]["kind"]:
+            changes[role] = part
+        elif part != old[role]:
+            changes[role] = {name: value for name, value in part.items() if value != old[role][name]}
+    return changes
+
+
+def _changed(old: dict[str, Any], changes: Any) -> Hawkes:
+    new = dict(old)
+    for role, part in json_object("a replicate", changes, [], None).items():
+        is_whole = part is None or "kind" in json_object(f"a replicate's {role}", part, [], None)
+        new[role] = part if is_whole else old.get(role, {}) | part
+    return model_from_dict(new)
+
+
+def _warnings_from(texts: Any) -> tuple[str, ...]:
+    if not isinstance(texts, list) or not all(isinstance(text, str) for text in texts):
+        raise InputError(f"warnings must be a list of texts, not {texts!r:.60}")
+    return tuple(texts)
+
+
+def _bootstrap_from(record: Any) -> Bootstrap:
+    json_object("bootstrap", record, ["fit", "models", "failures", "warnings"], [])
+    fit = _fit_from(check_format("the bootstrap's fit", record["fit"]))
+    if not isinstance(record["models"], list):
+        raise InputError(f"models must be a list, not {type(record['models']).__name__}")
+    estimate, failures = model_to_dict(fit.model), json_object("failures", record["failures"], [], None)
+    return Bootstrap(
+        fit,
+        tuple(_changed(estimate, changes) for changes in record["models"]),
+        {why: whole_number("a count of failures", count) for why, count in failures.items()},
+        _warnings_from(record["warnings"]),
+    )
+
+
+def _posterior_from(record: Any) -> Posterior:
+    case = Case.from_dict(json_object("posterior", record, ["case", "draws", "warnings"], [])["case"])
+    draws = {
+        one_of("parameter", name, case.model.parameters): numbers(f"the draws of {name}", values, ndim=2)
+        for name, values in json_object("draws", record["draws"], [], None).items()
+    }
+    if len({values.shape for values in draws.values()}) != 1 or not all(
+        values.size for values in draws.values()
+    ):
+        raise InputError(
+            "a posterior needs draws, with the same number of chains and of draws for each parameter"
+        )
+    for end in (np.min, np.max):  # which refuses a draw that is out of bounds
+        case.model.with_parameters({name: float(end(values)) for name, values in draws.items()})
+    warnings = _warnings_from(record["warnings"])
+    return Posterior(draws=draws, warnings=warnings, model=case.model, events=case.events, window=case.window)
+
+
+# %%
+#| export
+def save(
+    thing: Hawkes | Case | Fit | Bootstrap | Posterior,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+) -> None:
+    """Write a model as JSON, or a case, a fit, a bootstrap or a posterior with its data.
+
+    An existing file is kept unless `overwrite`.
 
     >>> import tempfile
     >>> from stpp_ref import Omori
@@ -210,7 +302,7 @@ def save(thing: Hawkes | Case | Fit, path: str | os.PathLike[str], *, overwrite:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """The model, `Case` or `Fit` in a file. Nothing in the file is run as code.
+    """The model, `Case`, `Fit`, `Bootstrap` or `Posterior` in a file. Nothing in the file is run as code.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -219,6 +311,9 @@ def load(path: str | os.PathLike[str]) -> Any:
     [1.0, 2.5]
     """
     record = check_format("a saved file", parse_json(read_bytes(path), "the file"))
+    for name, reader in (("bootstrap", _bootstrap_from), ("posterior", _posterior_from)):
+        if name in record:
+            return reader(json_object(f"a saved {name}", record, ["format", name], [])[name])
     if "fit" in record:
         return _fit_from(record)
     if "window" in record or "events" in record:

@@ -128,6 +128,8 @@ if TYPE_CHECKING:
 if TYPE_CHECKING:
     "Forecasts"
     from stpp_ref.diagnostics.forecasts import forecast, Forecast
+    from stpp_ref.diagnostics.chances import Chance
+    from stpp_ref.diagnostics.csep import write_csep
     from stpp_ref.diagnostics.scores import score_forecasts, ForecastScore
 
 if TYPE_CHECKING:

@@ -14,15 +14,17 @@
 # [The lesson](../../6_diagnostics/04_forecasts.py) explains the two kinds of forecast. The *direct* one
 # integrates the intensity with the history frozen, and misses the descendants of events that are still to
 # come. *Continuations* simulate the future from the history, and give the true mean and an interval. This
-# module makes both for any model, and checks that neither has seen the future.
+# module makes both for any model, and checks that neither has seen the future. [The next](11_chances.py) gives
+# earthquakes their magnitudes.
 
 # %% tags=["imports"]
 #| default_exp diagnostics.forecasts
 
 # %% tags=["imports"]
 #| export
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -30,18 +32,33 @@ import numpy as np
 import shapely
 
 from stpp_ref.several import one_catalogue
+from stpp_ref.applications.magnitudes import MagnitudeFit
+from stpp_ref.cases import Case
 from stpp_ref.checks import Array, InputError, Seed, number, one_of, whole_number
 from stpp_ref.declustering.cross_fitting import CROSS_FITTED
+from stpp_ref.diagnostics.chances import (
+    GIVE_A_LAW,
+    SLACK,
+    Chance,
+    ListedMagnitudes,
+    chance_of,
+    law_of_magnitudes,
+    maximum_warnings,
+    outgrown,
+)
 from stpp_ref.diagnostics.maps import expected_in_cells
 from stpp_ref.diagnostics.rescaling import Fitted, scored_events
 from stpp_ref.estimation.result import announced
 from stpp_ref.events import Events
 from stpp_ref.geometry.cells import cell_containing, cells_for
-from stpp_ref.inference.bootstrap import with_observed_marks
+from stpp_ref.inference.bootstrap import Bootstrap, ObservedMarks, with_observed_marks
+from stpp_ref.inference.posterior import Posterior
 from stpp_ref.inference.replicates import in_parallel
 from stpp_ref.likelihood.compensator import Compensator
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.parts import centres_of, marked
+from stpp_ref.runtime import progress, quietly
+from stpp_ref.simulation.cluster import family_rows
 from stpp_ref.simulation.methods import simulate
 from stpp_ref.tables import Table
 from stpp_ref.window import Window
@@ -59,23 +76,38 @@ rng = np.random.default_rng(69)
 # %% [markdown]
 # ## Continuations
 #
-# A continuation is a simulation that is given the past as its history. We keep only its count in each cell.
+# A continuation is a simulation that is given the past as its history. Of the marks that are mere copies of observed
+# ones, such as an event's name, it keeps only the magnitude, the depth and the type.
 
 
 # %%
 #| export
 def continuation(
-    model: Hawkes, past: Events, window: Window, cells: Array | None, cap: int, rng: np.random.Generator,
+    model: Hawkes, past: Events, window: Window, cap: int, rng: np.random.Generator,
     indicators: tuple[Events, float] | None = None,
-) -> Array:  # fmt: skip
-    """The counts in each cell, for one simulated future. New `indicators` are copies of those, at that rate."""
+) -> Events:  # fmt: skip
+    """One simulated future. New `indicators` are copies of those, at that rate."""
     if indicators:
         old, rate = indicators
         count = rng.poisson(rate * window.duration)
         copies = old.take(rng.integers(len(old), size=count))
         past = past.followed_by(copies.with_columns(t=rng.uniform(window.start, window.end, count)))
     events = simulate(model, window, history=past, max_events=cap, rng=rng)
-    if cells is None:
+    marks = model.marks.others if isinstance(model.marks, ListedMagnitudes) else model.marks
+    if not isinstance(marks, ObservedMarks):
+        return events
+    idle = set(marks.names) - {"magnitude", "type", depth_column(events)}
+    return Events(**{name: column for name, column in events.columns.items() if name not in idle})
+
+
+def depth_column(events: Events) -> str | None:
+    """The name of the numeric column of depths, such as "depth" or "Depth/km", if there is one."""
+    names = (name for name, column in events.columns.items() if column.dtype.kind in "iuf")
+    return next((name for name in names if re.fullmatch(r"(?i)dep(th)?[\W_]*(k?m)?\W*", name)), None)
+
+
+def _counted(events: Events, cells: Array | None) -> Array:
+    if cells is None or len(cells) == 1:
         return np.array([len(events)])
     return np.bincount(cell_containing(events, cells), minlength=len(cells))
 
@@ -180,12 +212,47 @@ def check_unseen(fit: Fitted, events: Events, start: float) -> None:
 
 
 # %% [markdown]
+# ## Parameters that are not known
+#
+# Continuations of one model vary only as the process does. If each takes a model of its own, at random from a
+# bootstrap or a posterior, they vary as our knowledge does too. Either holds its data, so the checks above apply as they stand.
+# A bootstrap's model is used whole, with any map that was learnt again from its imitation.
+
+
+# %%
+#| export
+def _source(fit: Fitted | Bootstrap | Posterior) -> tuple[Fitted, Sequence[Hawkes], str, list[str]]:
+    """The central model with its data, the models to draw from, what they are, and the warnings that bear on them."""
+    if not isinstance(fit, Bootstrap | Posterior):
+        return fit, (), "taken as known", []
+    if len(fit.models) < 2:
+        raise InputError(f"a forecast needs at least 2 models to draw from, and there are {len(fit.models)}")
+    kinds = ("failed replicates", "interrupted", "not converged", "few draws", "divergences")
+    notes = [f"parameters: {text}" for text in fit.warnings if text.startswith(kinds)]
+    if len(fit.models) < 19:
+        notes.append(f"parameters: {len(fit.models)} models are too few to show their uncertainty.")
+    if isinstance(fit, Bootstrap):
+        return fit.fit, fit.models, f"drawn from {len(fit.models)} bootstrap replicates", notes
+    middle = fit.model.with_parameters({name: float(np.median(x)) for name, x in fit.draws.items()})
+    return (
+        Case(middle, fit.events, fit.window),
+        fit.models,
+        f"drawn from a posterior of {len(fit.models)} draws",
+        notes,
+    )
+
+
+# %% [markdown]
 # ## The forecast, and a first test of it
 #
 # The simulations give an interval for every cell and for the total. They also give the **number test**: once
 # the real count is known, what share of the simulations were at least as large, and what share at least as
 # small? A tiny share on either side rejects the forecast. The p-value is twice the smaller share, with the
 # real count included as one more simulation.
+#
+# A continuation that passes `max_events` has **exploded**, and the simulator abandons it. Leaving it out would hide the worst
+# futures, so by default there is then no forecast. If it is kept, it counts as larger than any other. That leaves the
+# lower quantiles as they were, may make the upper ones infinite, and makes the mean of the rest a lower bound.
 
 
 # %%
@@ -194,7 +261,9 @@ def check_unseen(fit: Fitted, events: Events, start: float) -> None:
 class Forecast(Table):
     """For each of the `cells`, the `direct` forecast, and a column of `counts`: one for each continuation.
 
-    With no region, `cells` is None and there is one column.
+    With no region, `cells` is None and there is one column. `assumptions` says where the "parameters" and any
+    "magnitudes" came from. A number of further continuations may have `exploded`. They have no counts and no
+    catalogues, and are taken to be larger than any other.
 
     >>> model = Hawkes(background=2.0, productivity=0.5, time=Uniform(1.0))
     >>> issued = forecast(Case(model, Events([4.5]), Window(0, 5)), 5, 6, replicates=10, rng=1)
@@ -207,26 +276,71 @@ class Forecast(Table):
     direct: Array
     counts: Array
     warnings: tuple[str, ...] = ()
+    assumptions: dict[str, str] = field(default_factory=dict)
+    exploded: int = 0
+    _catalogues: tuple[Events, ...] | None = None
+    _laws: tuple[ListedMagnitudes, ...] = ()  # the central one, and then each continuation's
+    _least: float | None = None
+
+    @property
+    def catalogues(self) -> tuple[Events, ...]:
+        """The events of each continuation, in order of time."""
+        if self._catalogues is None:
+            raise InputError(
+                f"the continuations had more than {MAX_KEPT:,} events in all, so only their counts were kept. "
+                "Use fewer replicates, or a shorter time"
+            )
+        return self._catalogues
 
     @property
     def expected(self) -> Array:
-        """The mean count in each cell."""
+        """The mean count in each cell. If any continuation exploded, the true mean is larger."""
         return self.counts.mean(axis=0)
 
     def interval(self, level: float = 0.95, total: bool = True) -> tuple[Any, Any]:
         """Counts that enclose at least this share of the continuations: in total, or else in each cell."""
         tail = (1 - number("level", level, 0, 1)) / 2
         counts = self.counts.sum(axis=1) if total else self.counts
+        if self.exploded:
+            counts = np.concatenate([counts, np.full((self.exploded, *counts.shape[1:]), np.inf)])
         low = np.quantile(counts, tail, axis=0, method="lower")
         high = np.quantile(counts, 1 - tail, axis=0, method="higher")
         return low, high
 
     def number_test(self, events: Events) -> tuple[int, float]:
         """How many of these events are in the window, and the two-sided p-value. They must cover all of it."""
+        if self._least is not None:
+            events = events.take(events.numeric("magnitude") >= self._least - SLACK)
         seen = int(np.sum(self.window.contains(events) & (events.t > self.window.start)))
-        totals = self.counts.sum(axis=1)
+        totals = np.r_[self.counts.sum(axis=1), np.full(self.exploded, np.inf)]
         as_extreme = int(min(np.sum(totals >= seen), np.sum(totals <= seen)))
         return seen, min(1.0, 2 * (1 + as_extreme) / (1 + len(totals)))
+
+    def above(self, magnitude: float) -> "Forecast":
+        """The forecast of only the events of this magnitude or more. It needs a Gutenberg–Richter law."""
+        share = self._reaching(magnitude)[0]
+        kept = tuple(_from_magnitude(each, magnitude) for each in self.catalogues)
+        counts = np.array([_counted(each, self.cells) for each in kept])
+        return replace(self, direct=share * self.direct, counts=counts, _catalogues=kept, _least=magnitude)
+
+    def chance(self, magnitude: float) -> Chance:
+        """The chance of at least one event of this magnitude or more. It needs a Gutenberg–Richter law."""
+        p = self._reaching(magnitude)[1:]
+        return chance_of(float(magnitude), self.catalogues, p, self.exploded)
+
+    def _reaching(self, magnitude: float) -> Array:
+        """For each law, the share of this forecast's events that are so large."""
+        if not self._laws:
+            raise InputError(
+                f"a forecast by magnitude needs a Gutenberg–Richter law, or it could not pass the largest seen. {GIVE_A_LAW}"
+            )
+        least = self._laws[0].least if self._least is None else self._least
+        # Exact magnitudes start a little above the threshold at which they were cut.
+        if number("magnitude", magnitude) < least - (0.05 if self._least is None else SLACK):
+            raise InputError(
+                f"this forecast has no events below magnitude {least:g}, so it cannot count from {magnitude:g}"
+            )
+        return np.array([law.reaching(magnitude) / (law.reaching(least) or 1.0) for law in self._laws])
 
     def plot(self, ax: Any = None, of: str | None = None, unit: str = "km") -> Any:
         """Map the "expected" or the "direct" forecast per unit area, or draw a histogram of the "totals"."""
@@ -240,16 +354,69 @@ class Forecast(Table):
         return draw_cells(self.cells, density, self.window, label, unit, ax, signed=False)
 
     def _title(self) -> str:
-        return (
-            f"Forecast from {self.window.start:g} to {self.window.end:g}, by {len(self.counts)} continuations"
-        )
+        which = "" if self._least is None else f" of magnitude {self._least:g} or more"
+        return f"Forecast{which} from {self.window.start:g} to {self.window.end:g}, by {len(self.counts) + self.exploded} continuations"
 
     def _rows(self) -> list[tuple[str, str]]:
         return [
             ("direct", f"{self.direct.sum():.4g}"),
-            ("expected", f"{self.expected.sum():.4g}"),
-            ("95% interval", "{} to {}".format(*self.interval())),
+            ("expected", f"{'more than ' * bool(self.exploded)}{self.expected.sum():.4g}"),
+            ("95% interval", "{:.0f} to {:.0f}".format(*self.interval())),
+            *self.assumptions.items(),
         ]
+
+
+def _from_magnitude(events: Events, magnitude: float) -> Events:
+    return family_rows(events, np.flatnonzero(events["magnitude"] >= magnitude - SLACK))
+
+
+# %% [markdown]
+# The continuations are counted as they arrive. Their events are kept too, unless they would fill the memory.
+
+# %%
+#| export
+MAX_KEPT = 10_000_000
+
+
+def _attempt(
+    one: Callable[..., Events],
+    cells: Array | None,
+    keep_exploded: bool,
+    job: tuple[Hawkes, np.random.Generator],
+) -> tuple[Events, Array] | None:
+    """A continuation and its counts, or None if it exploded."""
+    try:
+        events = one(job[0], rng=job[1])
+    except InputError as error:
+        if "would pass max_events" not in str(error):
+            raise
+        if keep_exploded:
+            return None
+        raise InputError(
+            f"{error} With magnitudes, a lower max_magnitude may help. To forecast in spite of the continuations that "
+            "explode, give keep_exploded=True."
+        ) from None
+    return events, _counted(events, cells)
+
+
+def _gathered(outcomes: Iterator[Any], replicates: int) -> tuple[list[int], Array, Any]:
+    """The positions of the continuations that finished, their counts, and their catalogues or None."""
+    rows, counts, catalogues, total = [], [], [], 0
+    with progress("Forecast", replicates, "continuations") as bar:
+        for row, outcome in enumerate(outcomes):
+            bar.update()
+            if outcome is not None:
+                rows.append(row)
+                counts.append(outcome[1])
+                catalogues.append(outcome[0])
+                if (total := total + len(outcome[0])) > MAX_KEPT:
+                    catalogues.clear()
+            elif 2 * (row + 1 - len(rows)) >= replicates:
+                raise InputError(f"half or more of the continuations explode. {TAME}")
+    return rows, np.array(counts), None if total > MAX_KEPT else tuple(catalogues)
+
+
+TAME = "Forecast a shorter time, give a lower maximum magnitude if there are magnitudes, or fit a more stable model"
 
 
 # %% [markdown]
@@ -260,23 +427,44 @@ class Forecast(Table):
 # %%
 #| export
 def forecast(
-    fit: Fitted, start: float, end: float, *, events: Events | None = None, cells: Any = (20, 20),
+    fit: Fitted | Bootstrap | Posterior, start: float, end: float, *, events: Events | None = None, cells: Any = (20, 20),
     replicates: int = 999, max_events: int = 1_000_000, rng: Seed = None, quiet: bool = False,
+    magnitudes: MagnitudeFit | None = None, max_magnitude: float | None = None, keep_exploded: bool = False,
 ) -> Forecast:  # fmt: skip
     """Forecast the fit's region, after `start` and until `end`, from the events up to `start`.
 
     `events` is the whole catalogue, if that has grown since the fit. Its later events are not used. `cells`
-    is as for `residual_map`. A model with no law of marks takes them from the fit's events. The parameters
-    are taken as known. If the window has a target, the other types go on at their past rate, with a warning.
+    is as for `residual_map`. If the window has a target, the other types go on at their past rate, with a warning.
+
+    The parameters of a fit are taken as known. Give a `Bootstrap` or a `Posterior` in its place, and each continuation
+    draws its own. The direct forecast is then that of the fit, or of the posterior's medians.
+
+    `magnitudes` is a result of `fit_magnitudes`. New events then follow that law, up to any `max_magnitude`, and each
+    continuation draws its own b-value. Otherwise a model with no law of marks takes them from the fit's events.
+
+    A continuation that passes `max_events` is an error, unless `keep_exploded`. It is then counted, with a warning.
 
     >>> from stpp_ref import Case, Uniform
     >>> model = Hawkes(background=2.0, productivity=0.5, time=Uniform(1.0))
     >>> forecast(Case(model, Events([4.5]), Window(0, 5)), 5, 6, replicates=10).direct.tolist()
     [2.25]
     """
+    fit, models, parameters, notes = _source(fit)
     events = catalogue_for(fit, events, start)
-    window, past = fit.window.during(start, end), events.take(events.t <= start)
-    model = with_observed_marks(fit.model, scored_events(fit))
+    window, past, scored = fit.window.during(start, end), events.take(events.t <= start), scored_events(fit)
+    model, law = (
+        with_observed_marks(fit.model, scored),
+        law_of_magnitudes(fit.model, scored, magnitudes, max_magnitude),
+    )
+    if (
+        law is not None
+        and magnitudes is not None
+        and law.tail.maximum is None
+        and outgrown(model, law, scored)
+    ):
+        raise InputError(
+            f"alpha is at least beta, {law.tail.beta:.3g}, so an event has infinitely many children on average. Give a max_magnitude"
+        )
     cells = None if window.region is None else cells_for(window, cells)
     direct = (
         np.array([Compensator(past, window)(model)[0]])
@@ -285,9 +473,33 @@ def forecast(
     )
     generators = np.random.default_rng(rng).spawn(whole_number("replicates", replicates, low=1))
     indicators = past_indicators(past, fit.window.start, window)
-    one = partial(continuation, model, past, window, cells, max_events, indicators=indicators)
-    counts = np.array(list(in_parallel(one, generators)))
-    return announced(Forecast(window, cells, direct, counts, tuple(_assumptions(fit, indicators))), quiet)
+    laws = [] if law is None else [law.drawn(each) for each in generators]
+    marks = [each if magnitudes else each.tail for each in laws] or [model.marks] * replicates
+    drawn = [models[each.integers(len(models))] if models else model for each in generators]
+    jobs = [
+        (replace(base, marks=own), each) for base, own, each in zip(drawn, marks, generators, strict=True)
+    ]
+    with quietly(quiet):
+        one = partial(continuation, past=past, window=window, cap=max_events, indicators=indicators)
+        outcomes = in_parallel(partial(_attempt, one, cells, keep_exploded), jobs)
+        rows, counts, catalogues = _gathered(outcomes, replicates)
+    notes, assumptions = [*_assumptions(fit, indicators), *notes], {"parameters": parameters}
+    if law is not None:
+        assumptions["magnitudes"] = str(law)
+        notes += maximum_warnings(law, [outgrown(*pair, scored) for pair in zip(drawn, laws, strict=True)])
+    elif isinstance(model.marks, ObservedMarks) and "magnitude" in scored:
+        assumptions["magnitudes"] = "copies of those observed, so none is larger"
+    elif model.marks is not None and "magnitude" in model.marks.sample(1, np.random.default_rng(0)):
+        assumptions["magnitudes"] = f"the model's {type(model.marks).__name__}"
+    if exploded := replicates - len(rows):
+        notes.append(
+            f"exploded: {exploded} of the {replicates} continuations passed {max_events:,} events. Intervals and chances take "
+            f"them to be larger than any other. The expected numbers leave them out, and are too low. {TAME}."
+        )
+    kept = () if law is None else (law, *(laws[row] for row in rows))
+    return announced(
+        Forecast(window, cells, direct, counts, tuple(notes), assumptions, exploded, catalogues, kept), quiet
+    )
 
 
 # %% [markdown]
