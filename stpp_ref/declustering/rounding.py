@@ -13,19 +13,10 @@ import shapely
 
 from ..checks import Array, InputError
 from ..events import Events
+from ..lattices import lattice_step
 from ..window import Window
 
-# %% ../../nbs/library/declustering/06_rounding.ipynb #f5ae16ed
-def _lattice_step(distinct: Array) -> float:
-    """The step of a lattice that holds all these sorted times, or 0."""
-    gaps = np.diff(distinct)
-    for step in gaps.min() / np.arange(1, 8):
-        counts = np.round(gaps / step)
-        if step > 1e-11 * abs(distinct).max() and np.allclose(gaps / step, counts, rtol=1e-5, atol=0.02):
-            return float(gaps.sum() / counts.sum())
-    return 0.0
-
-
+# %% ../../nbs/library/declustering/06_rounding.ipynb #91f75a99
 def _month_lengths(distinct: Array) -> Array | None:
     """The length of the month that each of these sorted times begins, if they are in days and could be such."""
     gaps = np.diff(distinct)
@@ -60,8 +51,8 @@ def time_cells(t: Array) -> Array:
         return months[which]
     days = distinct - distinct[0]
     if np.diff(days).min() > 0.95 and 0 < abs(days - days.round()).max() < 0.042:  # the clocks have changed
-        return np.full(len(t), _lattice_step(days.round()) or 1.0)
-    step = _lattice_step(distinct)
+        return np.full(len(t), lattice_step(days.round()) or 1.0)
+    step = lattice_step(distinct)
     matters = 100 * step > np.ptp(t) / len(t) or len(distinct) < 0.95 * len(t)
     cells = np.full(len(t), step if matters else 0.0)
     for unit in (1 / 24, 1.0):

@@ -27,7 +27,7 @@ import numpy as np
 from stpp_ref.several import one_catalogue
 from stpp_ref.checks import Array, InputError, number
 from stpp_ref.events import Events
-from stpp_ref.model.marks import GutenbergRichter
+from stpp_ref.model.marks import GutenbergRichter, rate_of_excess
 from stpp_ref.tables import Table
 
 # %% tags=["imports"]
@@ -92,7 +92,7 @@ def _above(magnitudes: Array, minimum: float, step: float) -> MagnitudeFit:
     if len(excess) < 2 or not excess.max() > 1e-6 * step:
         raise InputError(f"a b-value needs at least 2 magnitudes from {minimum:g} up, and one above it")
     mean = float(excess.mean())
-    beta = math.log1p(step / mean) / step if step else 1 / mean
+    beta = rate_of_excess(mean, step)
     se = (len(excess) * mean * (mean + step)) ** -0.5
     return MagnitudeFit(beta / math.log(10), se / math.log(10), minimum, step, len(excess))
 
@@ -108,9 +108,14 @@ def _above(magnitudes: Array, minimum: float, step: float) -> MagnitudeFit:
 
 # %%
 #| export
+def bin_width(step: float) -> float:
+    """Whole steps, and at least a tenth."""
+    return step * math.ceil(0.1 / step - 1e-9) if step else 0.1
+
+
 def _first_stable(magnitudes: Array, step: float) -> MagnitudeFit:
     """The fit at the lowest threshold above which the b-value stops drifting."""
-    stride = step * math.ceil(0.1 / step - 1e-9) if step else 0.1  # whole steps, and at least a tenth
+    stride = bin_width(step)
     lowest = np.ceil(magnitudes.min(initial=9) / stride - 1e-6)
     thresholds = np.round(stride * (lowest + np.arange(200)), 9)
     usable = [float(at) for at in thresholds if np.sum(magnitudes > at + stride / 2) >= 10]
