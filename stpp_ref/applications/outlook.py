@@ -16,19 +16,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .magnitudes import MagnitudeFit, fit_magnitudes
-from .screening import _complete_part, _step
-from ..checks import InputError, number, whole_number
+from .magnitudes import MagnitudeFit
+from .screening import completeness, law_of
+from ..checks import Array, InputError, number, whole_number
+from ..completeness import lowered
 from ..estimation.result import Fit, FitWarning
 from ..events import Events
 from ..inference.bootstrap import Bootstrap, bootstrap
+from ..lattices import magnitude_step
 from ..reading.catalogue import Catalogue
 from ..tables import Table
+from ..window import Window
 
 if TYPE_CHECKING:
     from stpp_ref.diagnostics.chances import Chance
     from stpp_ref.diagnostics.forecasts import Forecast
-    from stpp_ref.diagnostics.report import Section
+    from stpp_ref.diagnostics.page import Section
 
 # %% ../../nbs/library/applications/19_outlook.ipynb #b8232a39
 LARGEST, FUTURES = 9.5, 499
@@ -128,20 +131,16 @@ def _horizon(text: str, catalogue: Catalogue) -> float:
         )
     return end
 
-# %% ../../nbs/library/applications/19_outlook.ipynb #b7050e72
-def b_value(events: Events) -> MagnitudeFit:
+# %% ../../nbs/library/applications/19_outlook.ipynb #3de47203
+def b_value(magnitudes: Array) -> MagnitudeFit:
     """The Gutenberg–Richter law from which the command forecasts."""
-    magnitudes = events["magnitude"]
     in_tenths = np.mean(abs(10 * magnitudes - np.round(10 * magnitudes)) < 1e-4)
-    if (step := _step(magnitudes)) < 0.1 and in_tenths > 10 * step + 0.2:
+    if (step := magnitude_step(magnitudes)) < 0.1 and in_tenths > 10 * step + 0.2:
         # A half goes to the even tenth, so that rounding adds nothing on average.
         tenths = np.round(np.round(10 * magnitudes, 6)) / 10
-        events = events.with_columns(magnitude=tenths).take(tenths > tenths.min())
-    try:
-        return _complete_part(events)
-    except InputError:  # there are too few to look for a threshold
-        magnitudes = events["magnitude"]
-        return fit_magnitudes(events, step=_step(magnitudes), minimum=float(magnitudes.min(initial=LARGEST)))
+        magnitudes = tenths[tenths > tenths.min()] if np.ptp(tenths) else magnitudes
+    found = completeness(magnitudes)  # None if they are too few to look for a threshold
+    return law_of(magnitudes, float(magnitudes.min())) if found is None else found.law
 
 
 def _chances(ahead: "Forecast", asked: Sequence[float] | None, least: float) -> Iterator["Chance"]:
@@ -220,7 +219,8 @@ class Outlook(Table):
     def section(self) -> "Section":
         """The forecast for `--report`: its chances, its totals and its map."""
         import stpp_ref.plot as plot
-        from stpp_ref.diagnostics.report import _figure
+        from stpp_ref.diagnostics.axes import in_degrees
+        from stpp_ref.diagnostics.page import figure_html
 
         ahead, unit = self.forecast, self.catalogue.distance_unit
 
@@ -230,26 +230,26 @@ class Outlook(Table):
             )
             ax.legend()
 
-        panels: list[Callable[[Any], Any]] = [totals] + [lambda ax: ahead.plot(ax, unit=unit)] * (
-            ahead.cells is not None
-        )
+        panels: list[Callable[[Any], Any]] = [totals] + [
+            lambda ax: in_degrees(ahead.plot(ax, unit=unit), self.catalogue.centre)
+        ] * (ahead.cells is not None)
         guide = "Each of many simulated futures has a total. The direct forecast leaves out the children of events yet to come."
         return (
             "Forecast",
             guide,
             lambda: (
                 self._repr_html_()
-                + _figure("The simulated totals, and where the events are expected.", *panels)
+                + figure_html("The simulated totals, and where the events are expected.", *panels)
             ),
         )
 
-# %% ../../nbs/library/applications/19_outlook.ipynb #b379632e
-def _law(scored: Events, arguments: argparse.Namespace, notes: list[str]) -> dict[str, Any]:
+# %% ../../nbs/library/applications/19_outlook.ipynb #2bfd3da0
+def _law(scored: Events, window: Window, arguments: argparse.Namespace, notes: list[str]) -> dict[str, Any]:
     """The arguments that give `forecast` its magnitudes."""
     if "magnitude" not in scored:
         return {}
     try:
-        estimate = b_value(scored)
+        estimate = b_value(lowered(window.completeness, scored)["magnitude"])
     except InputError as error:
         notes.append(f"There is no forecast by magnitude: {error}.")
         return {}
@@ -289,7 +289,7 @@ def run_forecast(
             raise InputError("the fit failed")
         if end <= fit.window.end:
             raise InputError("its end is within the last recorded step of time")
-        law, cells = _law(scored, arguments, notes), (20, 20) if arguments.report else (1, 1)
+        law, cells = _law(scored, fit.window, arguments, notes), (20, 20) if arguments.report else (1, 1)
         with warnings.catch_warnings(
             action="ignore", category=FitWarning
         ):  # the result keeps them, and the bars stay on

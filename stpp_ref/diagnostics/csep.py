@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..checks import Array, InputError
-from .forecasts import Forecast, depth_column
+from .forecasts import COPIES, Forecast, depth_column
 from ..estimation.result import FitWarning
 from ..events import Events
 from ..reading.catalogue import Catalogue
@@ -47,7 +47,7 @@ def _depths(events: Events, catalogue: Catalogue, notes: list[str]) -> Array:
 def _cautions(forecast: Forecast, catalogue: Catalogue) -> Iterator[str]:
     if catalogue._convention.zones == "none":
         yield "time zone: the catalogue's dates have no zone, and are written as UTC. If that is wrong, name the zone."
-    if forecast.assumptions["magnitudes"].startswith("copies"):
+    if forecast.assumptions["magnitudes"] == COPIES:
         yield "magnitudes: the magnitudes are copies of those observed, so no catalogue in the file has a larger one."
     if forecast.exploded:
         yield (

@@ -27,19 +27,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stpp_ref.applications.magnitudes import MagnitudeFit, fit_magnitudes
-from stpp_ref.applications.screening import _complete_part, _step
-from stpp_ref.checks import InputError, number, whole_number
+from stpp_ref.applications.magnitudes import MagnitudeFit
+from stpp_ref.applications.screening import completeness, law_of
+from stpp_ref.checks import Array, InputError, number, whole_number
+from stpp_ref.completeness import lowered
 from stpp_ref.estimation.result import Fit, FitWarning
 from stpp_ref.events import Events
 from stpp_ref.inference.bootstrap import Bootstrap, bootstrap
+from stpp_ref.lattices import magnitude_step
 from stpp_ref.reading.catalogue import Catalogue
 from stpp_ref.tables import Table
+from stpp_ref.window import Window
 
 if TYPE_CHECKING:
     from stpp_ref.diagnostics.chances import Chance
     from stpp_ref.diagnostics.forecasts import Forecast
-    from stpp_ref.diagnostics.report import Section
+    from stpp_ref.diagnostics.page import Section
 
 # %% [markdown]
 # A catalogue cannot tell us the largest possible magnitude. The default is the largest ever recorded anywhere, so
@@ -153,19 +156,15 @@ def _horizon(text: str, catalogue: Catalogue) -> float:
 
 # %%
 #| export
-def b_value(events: Events) -> MagnitudeFit:
+def b_value(magnitudes: Array) -> MagnitudeFit:
     """The Gutenberg–Richter law from which the command forecasts."""
-    magnitudes = events["magnitude"]
     in_tenths = np.mean(abs(10 * magnitudes - np.round(10 * magnitudes)) < 1e-4)
-    if (step := _step(magnitudes)) < 0.1 and in_tenths > 10 * step + 0.2:
+    if (step := magnitude_step(magnitudes)) < 0.1 and in_tenths > 10 * step + 0.2:
         # A half goes to the even tenth, so that rounding adds nothing on average.
         tenths = np.round(np.round(10 * magnitudes, 6)) / 10
-        events = events.with_columns(magnitude=tenths).take(tenths > tenths.min())
-    try:
-        return _complete_part(events)
-    except InputError:  # there are too few to look for a threshold
-        magnitudes = events["magnitude"]
-        return fit_magnitudes(events, step=_step(magnitudes), minimum=float(magnitudes.min(initial=LARGEST)))
+        magnitudes = tenths[tenths > tenths.min()] if np.ptp(tenths) else magnitudes
+    found = completeness(magnitudes)  # None if they are too few to look for a threshold
+    return law_of(magnitudes, float(magnitudes.min())) if found is None else found.law
 
 
 def _chances(ahead: "Forecast", asked: Sequence[float] | None, least: float) -> Iterator["Chance"]:
@@ -246,7 +245,8 @@ class Outlook(Table):
     def section(self) -> "Section":
         """The forecast for `--report`: its chances, its totals and its map."""
         import stpp_ref.plot as plot
-        from stpp_ref.diagnostics.report import _figure
+        from stpp_ref.diagnostics.axes import in_degrees
+        from stpp_ref.diagnostics.page import figure_html
 
         ahead, unit = self.forecast, self.catalogue.distance_unit
 
@@ -256,28 +256,28 @@ class Outlook(Table):
             )
             ax.legend()
 
-        panels: list[Callable[[Any], Any]] = [totals] + [lambda ax: ahead.plot(ax, unit=unit)] * (
-            ahead.cells is not None
-        )
+        panels: list[Callable[[Any], Any]] = [totals] + [
+            lambda ax: in_degrees(ahead.plot(ax, unit=unit), self.catalogue.centre)
+        ] * (ahead.cells is not None)
         guide = "Each of many simulated futures has a total. The direct forecast leaves out the children of events yet to come."
         return (
             "Forecast",
             guide,
             lambda: (
                 self._repr_html_()
-                + _figure("The simulated totals, and where the events are expected.", *panels)
+                + figure_html("The simulated totals, and where the events are expected.", *panels)
             ),
         )
 
 
 # %%
 #| export
-def _law(scored: Events, arguments: argparse.Namespace, notes: list[str]) -> dict[str, Any]:
+def _law(scored: Events, window: Window, arguments: argparse.Namespace, notes: list[str]) -> dict[str, Any]:
     """The arguments that give `forecast` its magnitudes."""
     if "magnitude" not in scored:
         return {}
     try:
-        estimate = b_value(scored)
+        estimate = b_value(lowered(window.completeness, scored)["magnitude"])
     except InputError as error:
         notes.append(f"There is no forecast by magnitude: {error}.")
         return {}
@@ -317,7 +317,7 @@ def run_forecast(
             raise InputError("the fit failed")
         if end <= fit.window.end:
             raise InputError("its end is within the last recorded step of time")
-        law, cells = _law(scored, arguments, notes), (20, 20) if arguments.report else (1, 1)
+        law, cells = _law(scored, fit.window, arguments, notes), (20, 20) if arguments.report else (1, 1)
         with warnings.catch_warnings(
             action="ignore", category=FitWarning
         ):  # the result keeps them, and the bars stay on

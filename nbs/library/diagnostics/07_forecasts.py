@@ -35,6 +35,7 @@ from stpp_ref.several import one_catalogue
 from stpp_ref.applications.magnitudes import MagnitudeFit
 from stpp_ref.cases import Case
 from stpp_ref.checks import Array, InputError, Seed, number, one_of, whole_number
+from stpp_ref.completeness import Completeness, is_recorded
 from stpp_ref.declustering.cross_fitting import CROSS_FITTED
 from stpp_ref.diagnostics.chances import (
     GIVE_A_LAW,
@@ -45,6 +46,7 @@ from stpp_ref.diagnostics.chances import (
     law_of_magnitudes,
     maximum_warnings,
     outgrown,
+    own_laws,
 )
 from stpp_ref.diagnostics.maps import expected_in_cells
 from stpp_ref.diagnostics.rescaling import Fitted, scored_events
@@ -61,7 +63,7 @@ from stpp_ref.runtime import progress, quietly
 from stpp_ref.simulation.cluster import family_rows
 from stpp_ref.simulation.methods import simulate
 from stpp_ref.tables import Table
-from stpp_ref.window import Window
+from stpp_ref.window import Window, complete, factor_at, step_ends
 
 # %% tags=["imports"]
 import matplotlib.pyplot as plt
@@ -157,6 +159,38 @@ def _assumptions(fit: Fitted, indicators: tuple[Events, float] | None) -> Iterat
                 f"too low: events beyond the region were the parents of {share:.0%} of those that the fit expected. "
                 "No new ones are forecast. Fit a larger region."
             )
+
+
+# %% [markdown]
+# ## Events that are not recorded
+#
+# An earthquake that the network will miss still shakes the ground. So if the window has [a completeness](../19_completeness.py), we forecast
+# every event from its lowest threshold up. Those that it has already missed are absent from the history, and the fit's factor says how much that matters.
+
+
+# %%
+#| export
+def _in_full(window: Window) -> Window:
+    if window.completeness is None:
+        return window
+    return replace(window, completeness=Completeness(window.completeness.minimum.min(), factor=[1.0]))
+
+
+def _missed(fitted: Window, ahead: Window, law: ListedMagnitudes | None) -> Iterator[str]:
+    if (given := fitted.completeness) is None:
+        return
+    highest = given.at(step_ends(fitted.during(ahead.start, ahead.end))[1:]).max()
+    if highest > (lowest := given.minimum.min()):
+        yield (
+            f"completeness: the forecast counts every event from magnitude {lowest:g}, but the catalogue will be complete "
+            f"only from {highest:g}. Test it on the events above that."
+        )
+    recorded = 1.0 if law is None else law.reaching(float(given.at(fitted.end)))
+    if (factor := float(factor_at(fitted, np.array(fitted.end)))) > 1.05 * recorded > 0:
+        yield (
+            f"too low: events that were missed were the parents of {1 - recorded / factor:.0%} of those at the window's end. "
+            "Their further children are not forecast."
+        )
 
 
 # %% [markdown]
@@ -416,6 +450,16 @@ def _gathered(outcomes: Iterator[Any], replicates: int) -> tuple[list[int], Arra
     return rows, np.array(counts), None if total > MAX_KEPT else tuple(catalogues)
 
 
+def _about_magnitudes(model: Hawkes, laws: Sequence[ListedMagnitudes]) -> dict[str, str]:
+    if laws:
+        return {"magnitudes": str(laws[0])}
+    if model.marks is None or "magnitude" not in model.marks.sample(1, np.random.default_rng(0)):
+        return {}
+    is_copied = isinstance(model.marks, ObservedMarks)
+    return {"magnitudes": COPIES if is_copied else f"those of the model's {type(model.marks).__name__}"}
+
+
+COPIES = "copies of those observed, so none is larger"
 TAME = "Forecast a shorter time, give a lower maximum magnitude if there are magnitudes, or fit a more stable model"
 
 
@@ -451,20 +495,11 @@ def forecast(
     """
     fit, models, parameters, notes = _source(fit)
     events = catalogue_for(fit, events, start)
-    window, past, scored = fit.window.during(start, end), events.take(events.t <= start), scored_events(fit)
-    model, law = (
-        with_observed_marks(fit.model, scored),
-        law_of_magnitudes(fit.model, scored, magnitudes, max_magnitude),
-    )
-    if (
-        law is not None
-        and magnitudes is not None
-        and law.tail.maximum is None
-        and outgrown(model, law, scored)
-    ):
-        raise InputError(
-            f"alpha is at least beta, {law.tail.beta:.3g}, so an event has infinitely many children on average. Give a max_magnitude"
-        )
+    window, past = _in_full(fit.window.during(start, end)), events.take(events.t <= start)
+    if window.completeness is not None:
+        past = past.take(is_recorded(window.completeness, past))
+    model = with_observed_marks(fit.model, scored := scored_events(fit))
+    law = law_of_magnitudes(fit.model, scored, fit.window.completeness, magnitudes, max_magnitude)
     cells = None if window.region is None else cells_for(window, cells)
     direct = (
         np.array([Compensator(past, window)(model)[0]])
@@ -473,30 +508,28 @@ def forecast(
     )
     generators = np.random.default_rng(rng).spawn(whole_number("replicates", replicates, low=1))
     indicators = past_indicators(past, fit.window.start, window)
-    laws = [] if law is None else [law.drawn(each) for each in generators]
-    marks = [each if magnitudes else each.tail for each in laws] or [model.marks] * replicates
     drawn = [models[each.integers(len(models))] if models else model for each in generators]
-    jobs = [
-        (replace(base, marks=own), each) for base, own, each in zip(drawn, marks, generators, strict=True)
-    ]
+    notes = [*_assumptions(fit, indicators), *_missed(fit.window, window, law), *notes]
+    if law is None:
+        drawn, laws = [replace(each, marks=model.marks) for each in drawn], []
+    else:
+        drawn, laws = own_laws(law, drawn, generators)
+        notes += maximum_warnings(
+            law, [outgrown(*pair, scored) for pair in zip(drawn, laws[1:], strict=True)]
+        )
     with quietly(quiet):
-        one = partial(continuation, past=past, window=window, cap=max_events, indicators=indicators)
-        outcomes = in_parallel(partial(_attempt, one, cells, keep_exploded), jobs)
+        one = partial(continuation, past=past, window=complete(window), cap=max_events, indicators=indicators)
+        outcomes = in_parallel(
+            partial(_attempt, one, cells, keep_exploded), zip(drawn, generators, strict=True)
+        )
         rows, counts, catalogues = _gathered(outcomes, replicates)
-    notes, assumptions = [*_assumptions(fit, indicators), *notes], {"parameters": parameters}
-    if law is not None:
-        assumptions["magnitudes"] = str(law)
-        notes += maximum_warnings(law, [outgrown(*pair, scored) for pair in zip(drawn, laws, strict=True)])
-    elif isinstance(model.marks, ObservedMarks) and "magnitude" in scored:
-        assumptions["magnitudes"] = "copies of those observed, so none is larger"
-    elif model.marks is not None and "magnitude" in model.marks.sample(1, np.random.default_rng(0)):
-        assumptions["magnitudes"] = f"the model's {type(model.marks).__name__}"
     if exploded := replicates - len(rows):
         notes.append(
             f"exploded: {exploded} of the {replicates} continuations passed {max_events:,} events. Intervals and chances take "
             f"them to be larger than any other. The expected numbers leave them out, and are too low. {TAME}."
         )
-    kept = () if law is None else (law, *(laws[row] for row in rows))
+    assumptions = {"parameters": parameters} | _about_magnitudes(model, laws)
+    kept = (laws[0], *(laws[1 + row] for row in rows)) if laws else ()
     return announced(
         Forecast(window, cells, direct, counts, tuple(notes), assumptions, exploded, catalogues, kept), quiet
     )

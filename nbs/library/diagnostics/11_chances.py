@@ -22,13 +22,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import betaincinv
 
 from stpp_ref.applications.magnitudes import MagnitudeFit
 from stpp_ref.checks import Array, InputError, number
+from stpp_ref.completeness import Completeness, lowered
 from stpp_ref.events import Events
 from stpp_ref.inference.bootstrap import with_observed_marks
 from stpp_ref.model.hawkes import Hawkes
@@ -76,16 +77,26 @@ class ListedMagnitudes:
     share: float = 1.0
     small: Array = field(default_factory=lambda: np.empty(0))
     others: Marks | None = None
+    bounds: ClassVar[dict[str, tuple[float, float]]] = {}
 
     @property
     def least(self) -> float:
         """The smallest magnitude that can be listed."""
         return float(self.small.min(initial=self.tail.minimum + self.step / 2))
 
+    def _edge_below(self, magnitude: Any) -> Any:
+        """The start of the step that holds this magnitude."""
+        return self.tail.minimum + self.step * np.floor((magnitude - self.tail.minimum) / self.step)
+
+    def up_to(self, maximum: float) -> Self:
+        """The same law, with nothing listed above this magnitude."""
+        top = self._edge_below(maximum + self.step / 2 + SLACK) if self.step else maximum
+        return replace(self, tail=replace(self.tail, maximum=float(top)))
+
     def sample(self, n: int, rng: np.random.Generator) -> dict[str, Array]:
         magnitude = self.tail.sample(n, rng)["magnitude"]
         if self.step:
-            magnitude = np.round(self.step * np.floor(magnitude / self.step + 0.5 + SLACK), 10)
+            magnitude = np.round(self._edge_below(magnitude) + self.step / 2, 10)
         if len(self.small):
             magnitude = np.where(rng.random(n) < self.share, magnitude, rng.choice(self.small, n))
         return {**({} if self.others is None else self.others.sample(n, rng)), "magnitude": magnitude}
@@ -95,15 +106,13 @@ class ListedMagnitudes:
 
     def drawn(self, rng: np.random.Generator) -> Self:
         """The law for one continuation, with its own b-value and share."""
-        if not self.error:
-            return self
         beta = rng.gamma((self.tail.beta / self.error) ** 2, self.error**2 / self.tail.beta)
         share = rng.beta(self.count, len(self.small)) if len(self.small) else 1.0
         return replace(self, tail=replace(self.tail, beta=beta), share=share)
 
     def reaching(self, magnitude: float) -> float:
         """The chance that one event is listed at this magnitude or more."""
-        edge = self.step * (np.ceil((magnitude - SLACK) / self.step) - 0.5) if self.step else magnitude
+        edge = self._edge_below(magnitude + self.step / 2 - SLACK) if self.step else magnitude
         low, high, beta = self.tail.minimum, self.tail.maximum, self.tail.beta
         high = math.inf if high is None else high
         if edge < high - SLACK:
@@ -137,11 +146,15 @@ class ListedMagnitudes:
 # %%
 #| export
 def law_of_magnitudes(
-    model: Hawkes, scored: Events, estimate: MagnitudeFit | None, maximum: float | None
+    model: Hawkes,
+    scored: Events,
+    completeness: Completeness | None,
+    estimate: MagnitudeFit | None,
+    maximum: float | None,
 ) -> ListedMagnitudes | None:
     """The law for a forecast from this model and the events that it scored, or None if there is no such law."""
     if estimate is not None:
-        law = _estimated(model, scored, estimate)
+        law = _estimated(model, scored, completeness, estimate)
     elif isinstance(model.marks, GutenbergRichter):
         law = ListedMagnitudes(model.marks)
     elif maximum is not None:
@@ -149,27 +162,29 @@ def law_of_magnitudes(
     else:
         return None
     if maximum is None:
+        if estimate is not None and law.tail.maximum is None and outgrown(model, law, scored):
+            raise InputError(
+                f"alpha is at least beta, {law.tail.beta:.3g}, so an event has infinitely many children on average. "
+                "Give a max_magnitude"
+            )
         return law
     maximum = number("max_magnitude", maximum, low=law.tail.minimum + law.step / 2)
     if "magnitude" in scored and (largest := scored.numeric("magnitude").max()) > maximum + SLACK:
         raise InputError(
             f"the maximum magnitude is {maximum:g}, but an event of magnitude {largest:g} was fitted"
         )
-    top = law.step * (math.floor((maximum + SLACK) / law.step) + 0.5) if law.step else maximum
-    return replace(law, tail=replace(law.tail, maximum=top))
+    return law.up_to(maximum)
 
 
 GIVE_A_LAW = "Give forecast one, as in magnitudes=fit_magnitudes(events, step=0.1)"
 
 
-def _estimated(model: Hawkes, scored: Events, estimate: MagnitudeFit) -> ListedMagnitudes:
+def _estimated(
+    model: Hawkes, scored: Events, completeness: Completeness | None, estimate: MagnitudeFit
+) -> ListedMagnitudes:
     if not isinstance(estimate, MagnitudeFit):
         raise InputError(f"magnitudes must be the result of fit_magnitudes, not {type(estimate).__name__}")
-    seen, tail = scored.numeric("magnitude"), estimate.law(getattr(model.marks, "maximum", None))
-    if tail.maximum is not None and estimate.step:  # the model's own maximum, moved to the end of a step
-        tail = replace(
-            tail, maximum=estimate.step * (math.floor((tail.maximum + SLACK) / estimate.step) + 0.5)
-        )
+    seen, tail = lowered(completeness, scored).numeric("magnitude").round(9), estimate.law()
     small = seen[seen < tail.minimum - SLACK]
     if not (count := len(seen) - len(small)):
         raise InputError(
@@ -179,9 +194,31 @@ def _estimated(model: Hawkes, scored: Events, estimate: MagnitudeFit) -> ListedM
         raise InputError(
             f"the law of magnitudes starts at {estimate.minimum:g}, but the fitted events start at {seen.min():g}"
         )
-    others = with_observed_marks(model, scored).marks
+    others = with_observed_marks(
+        replace(model, marks=None) if isinstance(model.marks, GutenbergRichter) else model, scored
+    ).marks
     error = estimate.standard_error * math.log(10)
-    return ListedMagnitudes(tail, estimate.step, error, count, count / len(seen), small, others)
+    law = ListedMagnitudes(tail, estimate.step, error, count, count / len(seen), small, others)
+    return law if (top := getattr(model.marks, "maximum", None)) is None else law.up_to(top)
+
+
+# %% [markdown]
+# Each continuation gets a law of its own. If it is the model's, a bootstrap may have estimated it again with the rest.
+
+
+# %%
+#| export
+def own_laws(
+    law: ListedMagnitudes, models: Sequence[Hawkes], generators: Sequence[np.random.Generator]
+) -> tuple[list[Hawkes], list[ListedMagnitudes]]:
+    """The models with their laws of marks, and those laws after the central one."""
+    if law.others is not None:
+        laws = [law.drawn(each) for each in generators]
+        return [replace(model, marks=own) for model, own in zip(models, laws, strict=True)], [law, *laws]
+    betas = np.array([getattr(model.marks, "beta", law.tail.beta) for model in models])
+    laws = [replace(law, tail=replace(law.tail, beta=beta)) for beta in betas.tolist()]
+    central = replace(law, error=float(betas.std()) if np.ptp(betas) else 0.0)
+    return [replace(model, marks=own.tail) for model, own in zip(models, laws, strict=True)], [central, *laws]
 
 
 # %% [markdown]
@@ -262,7 +299,11 @@ class Chance(Table):
             return "0, since the law of magnitudes ends below it"
         if not self.probability:
             return f"under {percent(self.high)}"
-        return f"over {percent(self.low)}" if self.probability == 1 else percent(self.probability)
+        return (
+            f"over {percent(math.floor(1000 * self.low) / 1000)}"
+            if self.probability == 1
+            else percent(self.probability)
+        )
 
     def _title(self) -> str:
         return f"Events of magnitude {self.magnitude:g} or more"

@@ -26,7 +26,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stpp_ref.checks import Array, InputError
-from stpp_ref.diagnostics.forecasts import Forecast, depth_column
+from stpp_ref.diagnostics.forecasts import COPIES, Forecast, depth_column
 from stpp_ref.estimation.result import FitWarning
 from stpp_ref.events import Events
 from stpp_ref.reading.catalogue import Catalogue
@@ -67,7 +67,7 @@ def _depths(events: Events, catalogue: Catalogue, notes: list[str]) -> Array:
 def _cautions(forecast: Forecast, catalogue: Catalogue) -> Iterator[str]:
     if catalogue._convention.zones == "none":
         yield "time zone: the catalogue's dates have no zone, and are written as UTC. If that is wrong, name the zone."
-    if forecast.assumptions["magnitudes"].startswith("copies"):
+    if forecast.assumptions["magnitudes"] == COPIES:
         yield "magnitudes: the magnitudes are copies of those observed, so no catalogue in the file has a larger one."
     if forecast.exploded:
         yield (
