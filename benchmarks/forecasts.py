@@ -2,6 +2,7 @@
 
 python -m benchmarks.forecasts counts [TRIALS]     the 95% interval of the count, with and without parameter draws
 python -m benchmarks.forecasts chances [TRIALS]    the Monte Carlo interval of a chance, against its exact value
+python -m benchmarks.forecasts weeks FILE          the command's model on ComCat's Indonesia, 2005 to 2010
 """
 
 import math
@@ -13,7 +14,9 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 import stpp_ref as stpp
+from stpp_ref.applications.first_fit import first_fit
 from stpp_ref.applications.magnitudes import MagnitudeFit
+from stpp_ref.applications.outlook import b_value
 
 LISTED = np.arange(30, 81) / 10
 WEIGHTS = 10**-LISTED / np.sum(10**-LISTED)
@@ -68,7 +71,15 @@ def counts(trials=60):
             "fit": fit,
             "bootstrap": stpp.bootstrap(fit, replicates=39, rng=rng, quiet=True),
             "posterior": stpp.sample_posterior(
-                TRUTH, case.events, case.window, priors=PRIORS, chains=2, warmup=50, draws=50, rng=rng, quiet=True
+                TRUTH,
+                case.events,
+                case.window,
+                priors=PRIORS,
+                chains=2,
+                warmup=50,
+                draws=50,
+                rng=rng,
+                quiet=True,
             ),
         }
         for days in (7, 100):
@@ -93,14 +104,39 @@ def chances(trials=150):
     case, rng = stpp.Case(TRUTH, past, stpp.Window(0, 10)), np.random.default_rng(2)
     issued = [stpp.forecast(case, 10, 17, replicates=99, rng=rng, **KNOWN) for _ in range(trials)]
     for magnitude in (4, 4.5, 5, 6, 7, 8):
-        exact, found = exact_chance(TRUTH, past, 10, 17, magnitude), [each.chance(magnitude) for each in issued]
+        exact, found = (
+            exact_chance(TRUTH, past, 10, 17, magnitude),
+            [each.chance(magnitude) for each in issued],
+        )
         ratios = [each.probability / exact for each in found]
         print(
-            f"M {magnitude}: exact {exact:.3g}; estimate / exact {np.mean(ratios):.3f}, with the spread {np.std(ratios):.3f} "
+            f"M {magnitude}: exact {exact:.3g}; estimate / exact {np.mean(ratios):.3f}, "
+            f"with the spread {np.std(ratios):.3f} "
             f"against {math.sqrt((1 - exact) / exact / 99):.3f} for the plain share; "
             f"covered {np.mean([each.low <= exact <= each.high for each in found]):.3f}"
         )
 
 
+def weeks(path):
+    """Fit the events from magnitude 5.3 up to the end of 2008, and forecast each of the next 104 weeks."""
+    read = stpp.read_catalogue(path, quiet=True)
+    events, first = read.events.take(read.events["magnitude"] >= 5.3), float(read.to_times("2009-01-01"))
+    fit = first_fit(events.take(events.t <= first), read.window.during(read.window.start, first))
+    options = {"magnitudes": b_value(fit.events["magnitude"]), "max_magnitude": 9.5, "events": events}
+    rng, rows = np.random.default_rng(3), []
+    for start in first + 7 * np.arange(104):
+        ahead = stpp.forecast(
+            fit, start, start + 7, cells=(1, 1), replicates=119, rng=rng, quiet=True, **options
+        )
+        came, (low, high) = events.take(ahead.window.contains(events))["magnitude"], ahead.interval()
+        chances = [each for m in (6, 7) for each in (ahead.chance(m).probability, (came >= m).any())]
+        rows.append([low <= len(came) <= high, ahead.expected.sum(), len(came), *chances])
+    names = "weeks covered", "events expected", "came", "weeks with a 6 expected", "came", "with a 7", "came"
+    print(
+        *(f"{name}: {total:.1f}" for name, total in zip(names, np.sum(rows, axis=0), strict=True)), sep="\n"
+    )
+
+
 if __name__ == "__main__":
-    {"counts": counts, "chances": chances}[sys.argv[1]](*map(int, sys.argv[2:]))
+    study = {"counts": counts, "chances": chances, "weeks": weeks}[sys.argv[1]]
+    study(*map(str if study is weeks else int, sys.argv[2:]))

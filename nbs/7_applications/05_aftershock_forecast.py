@@ -289,6 +289,18 @@ for magnitude in (5, 6):
 print(f"the largest that came: {next_day['magnitude'].max()}")
 
 # %% [markdown]
+# A few hundred futures cannot measure the chance of a magnitude 7 in this way, since hardly any has one. The library's
+# `chance` uses [an identity](../library/diagnostics/11_chances.py) to which every future contributes.
+
+# %%
+for magnitude in (5, 6, 7):
+    found = theirs.chance(magnitude)
+    print(
+        f"M {magnitude} or more: {found}, with a Monte Carlo interval of {found.low:.1%} to {found.high:.1%}"
+    )
+assert abs(theirs.chance(6).probability - reached.mean()) < 4.5 * stats.sem(reached)
+
+# %% [markdown]
 # The model thought a magnitude 5 more likely than not, and none came. One outcome cannot refute such a
 # probability. But we have a reason to distrust it.
 #
@@ -373,7 +385,8 @@ print(f"M 5 or more on day 2: {chance_of_large(counts[0], 2, first.model.marks.b
 # <details><summary>Solution</summary>
 #
 # On day 2. The fit then rests on one day, and has to extrapolate Omori's law to twice the time that it has
-# seen. To allow for it, give each future its own parameters, from the bootstrap or the posterior.
+# seen. To allow for it, give each future its own parameters. `forecast` does so if it is given a
+# bootstrap or a posterior in place of the fit.
 #
 # </details>
 
@@ -403,6 +416,7 @@ for name, fit in [("with places", fits[6]), ("without", in_time)]:
 # ## Further reading
 #
 # §4.1 of the review cites Zhuang (2011) for forecasts from ETAS. This lesson is an exercise, and not a tool
-# for real decisions. The library has notebooks on [forecasts](../library/diagnostics/07_forecasts.py) and
+# for real decisions. [A look-up page](../../docs/forecasts.md) shows how to forecast from your own catalogue, and test the
+# result with pyCSEP. The library has notebooks on [forecasts](../library/diagnostics/07_forecasts.py) and
 # [their scores](../library/diagnostics/08_scores.py). Next: [crime, and Mohler's nonparametric
 # model](06_crime.py).

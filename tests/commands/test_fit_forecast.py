@@ -29,13 +29,19 @@ def quakes(tmp_path):
     )
     events = stpp.simulate(model, stpp.Window(0, 90, (0, 0, 100, 100)), rng=1)
     times = pd.Timestamp("2024-01-01", tz="UTC") + pd.to_timedelta(events.t, "D").round("ms")
-    table = {"time": times, "lon": 8 + events.x / 77, "lat": 46 + events.y / 111, "mag": events["magnitude"].round(1)}
+    table = {
+        "time": times,
+        "lon": 8 + events.x / 77,
+        "lat": 46 + events.y / 111,
+        "mag": events["magnitude"].round(1),
+    }
     pd.DataFrame(table).to_csv(path := tmp_path / "quakes.csv", index=False)
     return ["fit", str(path), "--end", "2024-03-31", *QUICK]
 
 
 def test_the_chances_are_in_the_words_the_json_and_the_file(quakes, tmp_path, capsys):
-    assert main([*quakes, "--forecast", "2024-04-07", "--json", "--csep", str(path := tmp_path / "week.csv")]) == 0
+    path = tmp_path / "week.csv"
+    assert main([*quakes, "--forecast", "2024-04-07", "--json", "--csep", str(path)]) == 0
     record = json.loads(capsys.readouterr().out)
     ahead, table = record["forecast"], pd.read_csv(path)
     assert [each["magnitude"] for each in ahead["chances"]][:3] == [4, 5, 6]
@@ -51,10 +57,14 @@ def test_the_chances_are_in_the_words_the_json_and_the_file(quakes, tmp_path, ca
 
 
 def test_the_flags_choose_the_magnitudes_and_the_parameters(quakes, capsys):
-    flags = "--forecast 2024-04-07 --chance-of 7.5 --chance-of 4.5 --max-magnitude 7 --bootstrap 3 --futures 50"
+    flags = (
+        "--forecast 2024-04-07 --chance-of 7.5 --chance-of 4.5 --max-magnitude 7 --bootstrap 3 --futures 50"
+    )
     assert main([*quakes, *flags.split()]) == 0
     text = " ".join(capsys.readouterr().out.split())
-    assert re.search(r"drawn from 3 bootstrap .* magnitude 4\.5 or more is \d+%.*; of 7\.5 or more, 0, since", text)
+    assert re.search(
+        r"drawn from 3 bootstrap .* magnitude 4\.5 or more is \d+%.*; of 7\.5 or more, 0, since", text
+    )
     assert "3 models are too few" in text
 
 
@@ -86,7 +96,9 @@ def test_explosions_show_in_the_words_the_json_and_the_report():
     case = stpp.Case(model, stpp.Events([1.0]), stpp.Window(0, 10))
     ahead = stpp.forecast(case, 10, 30, replicates=99, max_events=24, keep_exploded=True, rng=1, quiet=True)
     outlook = Outlook(ahead, stpp.Catalogue(case.events, case.window), [ahead.chance(8)])
-    assert re.search("expects more than .* no upper end.* 8 or more is under", " ".join(outlook.sentences(str)))
+    assert re.search(
+        "expects more than .* no upper end.* 8 or more is under", " ".join(outlook.sentences(str))
+    )
     assert outlook.record(str)["high"] is None and outlook.record(str)["exploded"] == ahead.exploded > 2
     assert re.search("Gutenberg.*8 or more.*<img", outlook.section()[2]())
 
@@ -95,7 +107,9 @@ def test_explosions_show_in_the_words_the_json_and_the_report():
 def test_the_b_value_allows_for_networks_that_round_differently(digits):
     rng, found = np.random.default_rng(1), []
     for _ in range(60):
-        magnitudes = np.concatenate([(2 + rng.exponential(1 / math.log(10), 4000)).round(each) for each in digits])
+        magnitudes = np.concatenate(
+            [(2 + rng.exponential(1 / math.log(10), 4000)).round(each) for each in digits]
+        )
         found.append(b_value(magnitudes[magnitudes >= 2.5]).b)
     assert_mean(found, 1)
 

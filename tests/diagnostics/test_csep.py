@@ -40,7 +40,9 @@ def issued(days=7.0, model=MODEL, rows=ROWS, **options):
 def csep(monkeypatch):
     """pyCSEP, with no network. It is pinned wherever ObsPy is, so there the full checks may not skip it."""
     if not find_spec("csep"):
-        (pytest.fail if os.environ.get("CI") and find_spec("obspy") else pytest.skip)("pyCSEP is not installed")
+        (pytest.fail if os.environ.get("CI") and find_spec("obspy") else pytest.skip)(
+            "pyCSEP is not installed"
+        )
     monkeypatch.setattr(socket.socket, "connect", lambda *_: pytest.fail("pyCSEP used the network"))
     with warnings.catch_warnings(action="ignore"):
         import csep
@@ -52,11 +54,15 @@ def test_pycsep_reads_every_event_and_every_empty_catalogue(csep, tmp_path):
     ahead, read = issued(0.1)
     empty = ahead.catalogues[0].take([])
     ahead = replace(ahead, _catalogues=(empty, empty, *ahead.catalogues, empty, empty))
-    assert stpp.write_csep(ahead, read, path := tmp_path / "week.csv") == ()
+    path = tmp_path / "week.csv"
+    assert stpp.write_csep(ahead, read, path) == ()
     loaded = list(csep.load_catalog_forecast(str(path)))
     assert [each.catalog_id for each in loaded] == list(range(104))
     assert [each.event_count for each in loaded] == [len(each) for each in ahead.catalogues]
-    theirs, ours = np.concatenate([each.catalog for each in loaded]), stpp.Events.concatenate(ahead.catalogues)
+    theirs, ours = (
+        np.concatenate([each.catalog for each in loaded]),
+        stpp.Events.concatenate(ahead.catalogues),
+    )
     midnight = 1_704_067_200_000  # 2024-01-01 in UTC, in milliseconds
     assert len(ours) > 20 and theirs["origin_time"] - midnight == pytest.approx(86_400_000 * ours.t, abs=1.01)
     x, y = read.to_xy(theirs["longitude"], theirs["latitude"])
@@ -80,9 +86,13 @@ def test_pycsep_passes_a_true_future_and_rejects_wrong_ones(csep, tmp_path):
     def tested(events):
         times = read.to_dates(events.t).astype("datetime64[ms]").astype(int)
         longitude, latitude = read.to_lonlat(events.x, events.y)
-        rows = zip(range(len(events)), times, latitude, longitude, events["depth"], events["magnitude"], strict=True)
+        rows = zip(
+            range(len(events)), times, latitude, longitude, events["depth"], events["magnitude"], strict=True
+        )
         observed, tests = csep.catalogs.CSEPCatalog(data=list(rows), region=region), csep.catalog_evaluations
-        results = [test(loaded, observed) for test in (tests.number_test, tests.magnitude_test, tests.spatial_test)]
+        results = [
+            test(loaded, observed) for test in (tests.number_test, tests.magnitude_test, tests.spatial_test)
+        ]
         number, magnitude, spatial = results
         assert number.test_distribution == ahead.counts[:, 0].tolist()
         p_value = min(1, 2 * (1 + 100 * min(number.quantile)) / 101)
@@ -95,7 +105,9 @@ def test_pycsep_passes_a_true_future_and_rejects_wrong_ones(csep, tmp_path):
     assert tested(true.with_columns(magnitude=np.full(len(true), 4.0))) == [True, False, True]
     elsewhere = stpp.Events.concatenate(ahead.catalogues)
     elsewhere = elsewhere.take(np.hypot(elsewhere.x, elsewhere.y) > 30).take(slice(len(true)))
-    assert shapely.intersects_xy(read.window.region, elsewhere.x, elsewhere.y).all() and not tested(elsewhere)[2]
+    assert (
+        shapely.intersects_xy(read.window.region, elsewhere.x, elsewhere.y).all() and not tested(elsewhere)[2]
+    )
 
 
 def test_a_file_is_never_overwritten_in_silence(tmp_path):

@@ -55,7 +55,7 @@ def test_an_uncertain_b_value_is_averaged_over():
     found = stpp.forecast(case, 10, 20, magnitudes=law, replicates=1500, rng=1).chance(5)
     beta = law.b * math.log(10)
     exact = 10 * (1 + 2 * beta / 30) ** -30
-    assert found.expected == pytest.approx(exact, rel=0.11) and exact > 1.3 * 10 * math.exp(-2 * beta)
+    assert found.expected == pytest.approx(exact, rel=0.09) and exact > 1.2 * 10 * math.exp(-2 * beta)
 
 
 @pytest.mark.parametrize("start", [2.95, 3.0])
@@ -79,9 +79,17 @@ def test_a_law_from_a_higher_threshold_applies_to_its_share_of_the_events():
 
 
 def test_a_chance_that_no_continuation_shows_is_not_called_0_or_1():
-    assert str(stpp.forecast(listed(3.0), 10, 10 + 1e-9, replicates=99, rng=1, **KNOWN).chance(3)) == "under 3.7%"
+    assert (
+        str(stpp.forecast(listed(3.0), 10, 10 + 1e-9, replicates=99, rng=1, **KNOWN).chance(3))
+        == "under 3.7%"
+    )
     assert str(stpp.forecast(listed(3.0), 10, 60, replicates=99, rng=1, **KNOWN).chance(3)) == "over 96%"
-    assert [percent(each) for each in (0.5, 1.234e-7, 0.996, 0.99996)] == ["50%", "0.000012%", "99.6%", "99.996%"]
+    assert [percent(each) for each in (0.5, 1.234e-7, 0.996, 0.99996)] == [
+        "50%",
+        "0.000012%",
+        "99.6%",
+        "99.996%",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -109,7 +117,9 @@ def test_copied_magnitudes_are_said_to_be_copies_and_give_no_chance():
 
 
 def test_alpha_above_beta_needs_a_maximum():
-    case = listed(3.0, 4.0, model=TRUTH.with_parameters({"productivity.alpha": 2.4, "productivity.base": 0.01}))
+    case = listed(
+        3.0, 4.0, model=TRUTH.with_parameters({"productivity.alpha": 2.4, "productivity.base": 0.01})
+    )
     with pytest.raises(stpp.InputError, match="Give a max_magnitude"):
         stpp.forecast(case, 10, 11, magnitudes=KNOWN["magnitudes"])
     with pytest.warns(stpp.FitWarning, match="maximum: .*100% .*magnitude, 8"):
@@ -134,7 +144,9 @@ def test_a_posterior_gives_the_negative_binomial():
 
 
 def test_a_bootstrap_doubles_the_variance_over_an_equal_time():
-    fit = stpp.fit(POISSON, stpp.Events(np.arange(0.5, 50)), stpp.Window(0, 50), fixed=["productivity", "time"])
+    fit = stpp.fit(
+        POISSON, stpp.Events(np.arange(0.5, 50)), stpp.Window(0, 50), fixed=["productivity", "time"]
+    )
     draws = stpp.bootstrap(fit, replicates=199, rng=1)
     totals = stpp.forecast(draws, 50, 100, replicates=600, rng=2).counts[:, 0]
     assert totals.var() == pytest.approx(100, rel=0.3)
@@ -179,5 +191,8 @@ def test_with_a_completeness_every_event_is_forecast():
         assert ahead.chance(4.95).probability == pytest.approx(-math.expm1(-0.2), rel=0.1)
         assert ahead.number_test(stpp.Events([11.0, 12.0], magnitude=[2.0, 3.0]))[0] == 1
     orphans = replace(case.window, completeness=replace(eras, factor=[1.0, 0.2]))
-    with pytest.warns(stpp.FitWarning, match="completeness"), pytest.warns(stpp.FitWarning, match="parents of 50%"):
+    with (
+        pytest.warns(stpp.FitWarning, match="completeness"),
+        pytest.warns(stpp.FitWarning, match="parents of 50%"),
+    ):
         stpp.forecast(replace(case, window=orphans), 10, 11, replicates=2)

@@ -19,7 +19,8 @@ def again(thing, folder):
 
 def assert_same_forecast(one, other, start):
     first, second = (
-        stpp.forecast(each, start, start + 5, cells=(2, 2), replicates=5, rng=1, quiet=True) for each in (one, other)
+        stpp.forecast(each, start, start + 5, cells=(2, 2), replicates=5, rng=1, quiet=True)
+        for each in (one, other)
     )
     assert np.array_equal(first.counts, second.counts) and first.counts.any()
     assert "drawn from" in second.assumptions["parameters"]
@@ -27,7 +28,7 @@ def assert_same_forecast(one, other, start):
 
 @pytest.mark.parametrize("name", ["fit", "fit_cross_fitted", "fit_declustered", "fit_several"])
 def test_a_bootstrap_comes_back_whole(name, tmp_path):
-    draws = stpp.bootstrap(stpp.load(STORED / f"{name}.json"), replicates=3, rng=1, quiet=True)
+    draws = stpp.bootstrap(stpp.load(STORED / f"{name}.json"), replicates=6, rng=1, quiet=True)
     draws = replace(draws, failures={**draws.failures, "a cause": 2})
     loaded = again(draws, tmp_path)
     assert loaded.models == draws.models and len(set(loaded.values("productivity.mean"))) > 1
@@ -51,9 +52,14 @@ def test_replicates_may_differ_in_their_parts_and_share_what_does_not_differ(tmp
 
 
 def test_a_posterior_comes_back_whole(tmp_path):
-    events, rng = stpp.simulate(SIMPLE, window := stpp.Window(0, 10, (0, 0, 10, 10)), rng=1), np.random.default_rng(1)
+    events, rng = (
+        stpp.simulate(SIMPLE, window := stpp.Window(0, 10, (0, 0, 10, 10)), rng=1),
+        np.random.default_rng(1),
+    )
     draws = {"time.scale": rng.gamma(9, 0.2, (2, 30)), "background.rate": rng.gamma(9, 0.003, (2, 30))}
-    posterior = stpp.Posterior(draws=draws, warnings=("few draws: so",), model=SIMPLE, events=events, window=window)
+    posterior = stpp.Posterior(
+        draws=draws, warnings=("few draws: so",), model=SIMPLE, events=events, window=window
+    )
     loaded = again(posterior, tmp_path)
     assert loaded.models == posterior.models and loaded.events == events and loaded.window.equals(window)
     assert repr(loaded) == repr(posterior) and loaded.draws["time.scale"].shape == (2, 30)

@@ -55,8 +55,8 @@ def check_for_csep(catalogue: Catalogue) -> None:
 
 def _depths(events: Events, catalogue: Catalogue, notes: list[str]) -> Array:
     name = depth_column(events)
-    depths = np.full(len(events), np.nan) if name is None else events.numeric(name)
-    if name in catalogue.events.columns and (abs(catalogue.events.numeric(name)) >= 1000).any():
+    depths = np.full(len(events), np.nan) if name is None else events[name].astype(float)
+    if name and name == depth_column(catalogue.events) and (abs(catalogue.events[name]) >= 1000).any():
         notes.append("depths: some depths are 1,000 or more, so all are taken as metres, and written as km.")
         depths = depths / 1000
     if missing := int(np.isnan(depths).sum()):
