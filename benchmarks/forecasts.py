@@ -60,7 +60,7 @@ def catalogue(days, rng):
     return stpp.Case(TRUTH, stpp.Events(events.t, magnitude=events["magnitude"]), stpp.Window(0, days))
 
 
-def counts(trials=60):
+def counts(trials=50):
     """Fit 100 days, and find the share of the true model's futures that fall in each forecast's interval."""
     rng, found = np.random.default_rng(1), defaultdict(list)
     for _ in range(trials):
@@ -85,17 +85,22 @@ def counts(trials=60):
         for days in (7, 100):
             common = {"replicates": 119, "rng": rng, "quiet": True, "keep_exploded": True, "max_events": 5000}
             true = stpp.forecast(case, 100, 100 + days, **common, **KNOWN).counts[:, 0]
-            found[days, "truth", "chance of 6"].append(exact_chance(TRUTH, case.events, 100, 100 + days, 6))
+            exact = exact_chance(TRUTH, case.events, 100, 100 + days, 6)
             for name, source in {"truth": case, **sources}.items():
                 sizes = KNOWN if source is case else {"magnitudes": law, "max_magnitude": 8.0}
-                ahead = stpp.forecast(source, 100, 100 + days, **common, **sizes)
+                try:
+                    ahead = stpp.forecast(source, 100, 100 + days, **common, **sizes)
+                except stpp.InputError as error:
+                    print(days, name, "refused:", error, flush=True)
+                    continue
                 low, high = ahead.interval()
                 found[days, name, "coverage"].append(np.mean((low <= true) & (true <= high)))
                 found[days, name, "exploded"].append(ahead.exploded / 119)
                 if source is not case:
-                    found[days, name, "chance of 6"].append(ahead.chance(6).probability)
+                    found[days, name, "chance of 6 / exact"].append(ahead.chance(6).probability / exact)
     for key, values in sorted(found.items()):
-        print(*key, f"{np.mean(values):.4f} ± {stats.sem(values):.4f}, median {np.median(values):.4f}")
+        deciles = np.quantile(values, [0.1, 0.5, 0.9]).round(3)
+        print(*key, f"{np.mean(values):.4f} ± {stats.sem(values):.4f}; 10%, 50% and 90%: {deciles}")
 
 
 def chances(trials=150):
