@@ -27,6 +27,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from stpp_ref.applications.flag_values import as_time
 from stpp_ref.applications.magnitudes import MagnitudeFit
 from stpp_ref.applications.screening import completeness, law_of
 from stpp_ref.checks import Array, InputError, number, whole_number
@@ -123,24 +124,8 @@ def check_forecast(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
         )
 
 
-def as_number(text: str) -> float | None:
-    """The finite number that a flag's text spells, if it does."""
-    try:
-        return value if math.isfinite(value := float(text)) else None
-    except ValueError:
-        return None
-
-
 def _horizon(text: str, catalogue: Catalogue) -> float:
-    end = as_number(text)
-    if catalogue.origin is not None and end is not None and end >= 1000 and not end % 1:
-        raise InputError(
-            f"--forecast {text} could be a date, or days after the first event. Write a date as 2024-01-31, or days as {text}.5"
-        )
-    try:
-        end = float(catalogue.to_times(text)) if end is None else end
-    except InputError as error:
-        raise InputError(f"--forecast: {error}") from None
+    end = as_time("--forecast", text, catalogue)
     if end <= catalogue.window.end:
         raise InputError(
             f"--forecast {text} is not after the window's end. To forecast from an earlier time, give that as --end"
@@ -172,7 +157,9 @@ def _chances(ahead: "Forecast", asked: Sequence[float] | None, least: float) -> 
     for magnitude in sorted(set(asked)) if asked else range(math.floor(least + 0.05) + 1, 10):
         chance = ahead.chance(magnitude)
         yield chance
-        if not asked and (not chance.high or (magnitude >= 5 and chance.probability < 0.001)):
+        if not asked and (
+            not chance.high or (magnitude >= 5 and (chance.probability < 0.001 or not chance.low))
+        ):
             return
 
 
@@ -294,6 +281,8 @@ def _draws(fit: Fit, arguments: argparse.Namespace, notes: list[str]) -> Fit | B
         return fit
     # The second seed keeps the imitations apart from the continuations.
     draws = bootstrap(fit, replicates=arguments.bootstrap, rng=np.random.default_rng([arguments.seed, 1]))
+    if any(text.startswith("interrupted") for text in draws.warnings):
+        raise KeyboardInterrupt  # it was meant for the whole command
     if len(draws.models) >= 2:
         return draws
     notes.append(
@@ -318,9 +307,8 @@ def run_forecast(
         if end <= fit.window.end:
             raise InputError("its end is within the last recorded step of time")
         law, cells = _law(scored, fit.window, arguments, notes), (20, 20) if arguments.report else (1, 1)
-        with warnings.catch_warnings(
-            action="ignore", category=FitWarning
-        ):  # the result keeps them, and the bars stay on
+        # The result keeps its warnings, and the bars stay on.
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
             ahead = forecast(
                 _draws(fit, arguments, notes), fit.window.end, end, cells=cells, replicates=arguments.futures or FUTURES,
                 max_events=100_000, rng=arguments.seed, keep_exploded=True, **law,
@@ -343,4 +331,8 @@ def run_forecast(
 
 
 # %%
-assert [as_number(text) for text in ("2.5", "inf", "soon")] == [2.5, None, None]
+exact = 2 + np.random.default_rng(19).exponential(1 / math.log(10), 200_000)
+mixed = np.r_[exact[::2].round(1), exact[1::2].round(2)]
+naive, found = law_of(mixed := mixed[mixed >= 2.5], 2.5), b_value(mixed)
+print(f"the truth is 1: b = {naive.b:.3f} from the hundredths, and {found.b:.3f} from the tenths")
+assert abs(found.b - 1) < 4 * found.standard_error < naive.b - 1

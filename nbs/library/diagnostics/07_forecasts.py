@@ -508,10 +508,10 @@ def forecast(
     )
     generators = np.random.default_rng(rng).spawn(whole_number("replicates", replicates, low=1))
     indicators = past_indicators(past, fit.window.start, window)
-    drawn = [models[each.integers(len(models))] if models else model for each in generators]
+    drawn = [models[int(each.integers(len(models)))] if models else model for each in generators]
     notes = [*_assumptions(fit, indicators), *_missed(fit.window, window, law), *notes]
     if law is None:
-        drawn, laws = [replace(each, marks=model.marks) for each in drawn], []
+        drawn, laws = [replace(each, marks=model.marks) for each in drawn], list[ListedMagnitudes]()
     else:
         drawn, laws = own_laws(law, drawn, generators)
         notes += maximum_warnings(
