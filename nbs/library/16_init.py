@@ -59,6 +59,7 @@ if TYPE_CHECKING:
     from stpp_ref.model.endemic import EndemicBackground
     from stpp_ref.model.network import SeasonalBackground
     from stpp_ref.model.cross_fitted import CrossFittedBackground
+    from stpp_ref.model.elliptical import EllipticalDensityBackground
     from stpp_ref.model.marks import ConstantProductivity, ExponentialProductivity
     from stpp_ref.model.types import TypedProductivity
     from stpp_ref.model.histograms import HistogramProductivity

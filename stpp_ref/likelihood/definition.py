@@ -110,6 +110,8 @@ def mu(part: Record, event: Record) -> Any:
             further.hotspot_rate(part, crime, reading) * f(bump, distance(event, crime), {})
             for crime, bump in further.hotspots(part)
         )
+    if part["kind"] == "elliptical_density":
+        return further.elliptical_density(part, event)
     if part["kind"] == "indicators":
         return sum(
             w * f(bump, r, {}) for centre, w, bump in bumps(part) if (r := distance(event, centre)) > 0
@@ -290,6 +292,8 @@ def background_mass(part: Record, window: Record, mass: Callable[..., Any]) -> A
             further.hotspot_total(part, crime, first, last) * mass(bump, crime)
             for crime, bump in further.hotspots(part)
         )
+    if part["kind"] == "elliptical_density" and region:
+        return duration * part["scale"] * further.elliptical_mass(part, edges(region))
     if part["kind"] in ("kernel_density", "indicators"):
         return (
             duration * part.get("scale", 1) * sum(w * mass(bump, centre) for centre, w, bump in bumps(part))

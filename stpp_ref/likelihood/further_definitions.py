@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['Record', 'Point', 'area', 'factor', 'mean_factor', 'as_histogram', 'productivity', 'endemic', 'endemic_mass', 'gap',
-           'map_of_span', 'spans', 'address_gaussians', 'hotspots', 'hotspot_clock', 'hotspot_rate', 'hotspot_total',
-           'exponentials', 'children_told_apart', 'tapered_mass']
+           'map_of_span', 'spans', 'elliptical_density', 'elliptical_mass', 'address_gaussians', 'hotspots',
+           'hotspot_clock', 'hotspot_rate', 'hotspot_total', 'exponentials', 'children_told_apart', 'tapered_mass']
 
 # %% ../../nbs/library/likelihood/02_further_definitions.ipynb #517fc199
 import itertools
@@ -162,6 +162,36 @@ def spans(part: Record, start: Any, end: Any) -> list[tuple[int, Any, Any]]:
     """The number of each span that lies partly between these times, and the ends of that part."""
     ends = [start, *(min(max(t, start), end) for t in part["breaks"]), end]
     return [(k, a, b) for k, (a, b) in enumerate(itertools.pairwise(ends)) if a < b]
+
+# %% ../../nbs/library/likelihood/02_further_definitions.ipynb #f76e31bb
+def _along_and_across(part: Record, dx: Any, dy: Any) -> Point:
+    turned = mp.mpc(dx, dy) * mp.expj(-part["angle"])
+    return turned.real / part["bandwidth"][0], turned.imag / part["bandwidth"][1]
+
+
+def elliptical_density(part: Record, event: Record) -> Any:
+    places = [
+        _along_and_across(part, event["x"] - x, event["y"] - y)
+        for x, y in zip(part["x"], part["y"], strict=True)
+    ]
+    heights = [mp.npdf(u) * mp.npdf(v) / mp.fprod(part["bandwidth"]) for u, v in places]
+    return part["scale"] * mp.fdot(part["weight"], heights)
+
+
+def _along_edge(a: Point, b: Point) -> Any:
+    (u, v), du, dv = a, b[0] - a[0], b[1] - a[1]
+    cuts = {(level - at) / step for at, step in [(u, du), (v, dv)] if step for level in range(-16, 17, 4)}
+    limits = [0, *sorted(s for s in cuts if 0 < s < 1), 1]
+    return dv * mp.quad(lambda s: mp.ncdf(u + s * du) * mp.npdf(v + s * dv), limits, method="gauss-legendre")
+
+
+def elliptical_mass(part: Record, edges: list[tuple[Any, ...]]) -> Any:
+    """The weighted sum of the kernels' shares of the region that has these edges."""
+    return sum(
+        weight * _along_edge(_along_and_across(part, x0 - x, y0 - y), _along_and_across(part, x1 - x, y1 - y))
+        for x, y, weight in zip(part["x"], part["y"], part["weight"], strict=True)
+        for x0, y0, x1, y1 in edges
+    )
 
 # %% ../../nbs/library/likelihood/02_further_definitions.ipynb #d7ce6af1
 def address_gaussians(part: Record) -> list[tuple[Any, Record]]:

@@ -110,6 +110,7 @@ _FAMILIAR = {
     "decluster": "gaussian",
 }
 _NEWER = ("_sum", "typed_exp", "tapered", "exponential+cutoff", "step", "hotspots", "cross_fitted", "address")
+_NEWER += ("elliptical",)
 _EXTENDED = {"evaluate": "typed grid histogram modulated indicators True", "simulate": "exponential gamma"}
 
 

@@ -51,6 +51,7 @@ _FIXED = {
     "cutoff": (1 / 4, 64), "length": (1 / 16, 64), "edges": (1 / 16, 16), "lag_breaks": (1 / 4, 64),
     "period": (1 / 8, 64), "resolution": (1 / 16, 32), "gap": (0, 4), "duration": (1 / 2, 16),
     "bandwidth": (1 / 8, 64), "weight": (1 / 16,), "offset": (64,), "covariates": (4,), "flat": (1 / 1024,),
+    "angle": (0, -1, 4),
 }  # fmt: skip
 
 
@@ -494,7 +495,12 @@ def solitary(case: Case, rng: np.random.Generator) -> Iterator[Variation]:
         yield Variation("a region 512 times as wide", partial(_wider, rng), delicate=True)
     yield from _of_edges(case, rng)
     kinds = {part.kind for part in with_inner(*case.model.parts.values())}
-    if case.window.region is not None and kinds & {"grid", "triangles", "kernel_density"}:
+    if case.window.region is not None and kinds & {
+        "grid",
+        "triangles",
+        "kernel_density",
+        "elliptical_density",
+    }:
         yield Variation("beyond the map", partial(_beyond_the_map, rng))
     if kinds & {"endemic", "log_linear"}:
         yield Variation("no covariates", _without_covariates)

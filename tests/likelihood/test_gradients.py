@@ -37,6 +37,7 @@ BACKGROUNDS = [
     stpp.CrossFittedBackground(
         [2.5], [1, 3], [1, 2], [0.5, 1.2], np.arange(8).reshape(2, 2, 2) / 20, 0.02, SPLINE, 0.8
     ),
+    stpp.EllipticalDensityBackground([1, 3], [1, 2], [1.4, 0.6], 0.5, scale=0.6),
 ]
 PRODUCTIVITIES = [
     stpp.ConstantProductivity(0.5),

@@ -12,7 +12,8 @@
 # > The forward likelihood-based predictive choice of a bandwidth.
 #
 # This module chooses the bandwidth of a declustered background, as [the lesson on
-# FLP](../../3_declustering/03_flp.py) does, for any model with a space kernel and any polygon.
+# FLP](../../3_declustering/03_flp.py) does, for any model with a space kernel and any polygon. It can also choose
+# the shape of an elliptical kernel.
 
 # %% tags=["imports"]
 #| default_exp declustering.flp
@@ -22,16 +23,19 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from stpp_ref.checks import Array, InputError
+from stpp_ref.checks import Array, InputError, one_of
 from stpp_ref.declustering.kernel import alternate, spatial_fitter
 from stpp_ref.estimation.result import Fit, announced
 from stpp_ref.events import Events
+from stpp_ref.geometry.gaussians import gaussian_shares
 from stpp_ref.geometry.table import RadialTable
 from stpp_ref.likelihood.working import Likelihood, one_pass
-from stpp_ref.model.backgrounds import ConstantBackground
+from stpp_ref.model.backgrounds import ConstantBackground, KernelDensityBackground
+from stpp_ref.model.elliptical import EllipticalDensityBackground
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.space import Gaussian
 from stpp_ref.model.time import Uniform
@@ -45,6 +49,36 @@ import stpp_ref as stpp
 from stpp_ref.declustering.kernel import background_weights
 
 rng = np.random.default_rng(23)
+
+# %% [markdown]
+# ## The kernel's shape
+#
+# An [elliptical kernel](../model/25_elliptical.py) has two bandwidths and an angle, but the angle means nothing when the
+# bandwidths are equal, and that is where a search starts. So we search over the symmetric matrix $L$ for which the kernel's
+# covariance is $e^{2L}$. Its eigenvalues are the logarithms of the bandwidths, and its eigenvectors their directions.
+#
+# | `shape` | $L$ | The `sizes` in the code |
+# |---|---|---|
+# | `"round"` | $\log b$ times the identity | $b$ |
+# | `"axes"` | Diagonal | $b_x$, $b_y$ |
+# | `"tilted"` | Any | $e^{L_{xx}}$, $e^{L_{yy}}$, $e^{L_{xy}}$ |
+
+
+# %%
+#| export
+SHAPES = ("round", "axes", "tilted")
+
+
+def ellipses(
+    x: Array, y: Array, sizes: Array, weight: Any = 1.0, scale: float = 1.0
+) -> EllipticalDensityBackground:
+    """The kernel density with these two or three `sizes`. A tilted one has its longer bandwidth first."""
+    if len(sizes) == 2:
+        return EllipticalDensityBackground(x, y, sizes, 0.0, weight, scale)
+    xx, yy, xy = np.log(sizes)
+    logs = (xx + yy) / 2 + np.array([1, -1]) * math.hypot((xx - yy) / 2, xy)
+    return EllipticalDensityBackground(x, y, np.exp(logs), math.atan2(2 * xy, xx - yy) / 2, weight, scale)
+
 
 # %% [markdown]
 # ## The score
@@ -63,7 +97,7 @@ rng = np.random.default_rng(23)
 # over pairs computes. So the code dresses it up as a model, `smoother`, with the weights for productivity and
 # a time kernel that never fades. The denominator is a running total. The triggered part of (2) does not
 # depend on $b$, and is found once. Everything is kept in logarithms, so that a narrow bandwidth does not
-# underflow.
+# underflow. An elliptical kernel takes the same pass, in the coordinates that make it round.
 
 
 # %%
@@ -81,8 +115,8 @@ class ForwardScore:
                 "a bandwidth cannot be chosen from events that are all at one time, or in one place"
             )
 
-    def given(self, model: Hawkes, weight: Array) -> Callable[[float], float]:
-        """The score as a function of the bandwidth, for this triggering and these weights."""
+    def given(self, model: Hawkes, weight: Array) -> Callable[[Any], float]:
+        """The score as a function of the bandwidth, or of an ellipse's `sizes`, for this triggering and these weights."""
         triggered = one_pass(
             replace(model, background=ConstantBackground(0.0)), self.later, self.events
         ).log_intensity
@@ -90,16 +124,27 @@ class ForwardScore:
         weighted = self.events.with_columns(weight=np.maximum(weight, 1e-300))
         earlier = np.searchsorted(self.events.t, self.later.t, side="left")
 
-        def score(bandwidth: float) -> float:
+        def log_sums(later: Events, parents: Events, bandwidth: float) -> Array:
             # A sum over earlier events of weight × Gaussian is a triggered intensity with a memory that never fades.
             span, bump = 2 * (self.window.end - self.events.t[0]), Gaussian(bandwidth)
             smoother = Hawkes(background=0.0, productivity=_Weight(span), time=Uniform(span), space=bump)
-            log_sum = one_pass(smoother, self.later, weighted).log_intensity
-            inside = self.table(lambda a, b, centres: [bump.mass(a, b)])[0].clip(1e-300)
-            log_mu = (
-                log_rate + log_sum - np.log(np.cumsum(weighted["weight"] * inside)[earlier - 1].clip(1e-300))
-            )
-            return float(np.logaddexp(log_mu, triggered).sum())
+            return one_pass(smoother, later, parents).log_intensity
+
+        def of_circles(bandwidth: float) -> tuple[Array, Array]:
+            inside = self.table(lambda a, b, centres: [Gaussian(bandwidth).mass(a, b)])[0]
+            return log_sums(self.later, weighted, bandwidth), inside
+
+        def of_ellipses(sizes: Array) -> tuple[Array, Array]:
+            part = ellipses(weighted.x, weighted.y, sizes)
+            later = Events(self.later.t, *part.to_round(self.later.x, self.later.y))
+            parents = Events(weighted.t, *part.to_round(weighted.x, weighted.y), weight=weighted["weight"])
+            inside = gaussian_shares(parents.x, parents.y, 1.0, part.round_window(self.window).region)[0]
+            return log_sums(later, parents, 1.0) - np.log(part.bandwidth).sum(), inside
+
+        def score(sizes: Any) -> float:
+            log_sum, inside = of_ellipses(sizes) if np.ndim(sizes) else of_circles(sizes)
+            total = np.cumsum(weighted["weight"] * inside.clip(1e-300))[earlier - 1].clip(1e-300)
+            return float(np.logaddexp(log_rate + log_sum - np.log(total), triggered).sum())
 
         return score
 
@@ -148,9 +193,65 @@ def silverman(events: Events) -> float:
 
 
 # %% [markdown]
-# The loop is `alternate`, from [the module for declustering](01_kernel.py). All that is new is `choose`,
-# which maximises (2) over $\log b$. The first time, it looks over a wide grid. After that it stays within a
-# factor of 3 of its last answer.
+# Step 3 maximises (2) over $\log b$. The first time, it looks over a wide grid. After that it stays within a
+# factor of 3 of its last answer. An ellipse starts from the best circle, and climbs to the nearest maximum. It must not
+# look further: where coordinates are rounded, the score can be higher still for a needle that lies along a row of the grid.
+
+
+# %%
+#| export
+_RANGE = 100  # the factor by which a size may differ from its start
+
+
+def _best_circle(score: Callable[[float], float], start: float, last: float | None) -> float:
+    from scipy.optimize import minimize_scalar
+
+    grid = start * np.geomspace(1 / _RANGE, _RANGE, 13)
+    near = last or max(grid, key=score)
+    limits = np.log(np.clip([near / 3, near * 3], grid[0], grid[-1]))
+    return math.exp(
+        minimize_scalar(lambda z: -score(math.exp(z)), bounds=tuple(limits), options={"xatol": 1e-5}).x
+    )
+
+
+def _best_ellipse(score: Callable[[Array], float], start: Array, last: Array, events: int) -> Array:
+    from scipy.optimize import minimize
+
+    low, high = np.log([np.maximum(start / _RANGE, last / 3), np.minimum(start * _RANGE, last * 3)])
+    best = minimize(
+        lambda z: -score(np.exp(z)) / events,
+        np.log(last),
+        method="L-BFGS-B",
+        bounds=list(zip(low, high, strict=True)),
+        options={"eps": 1e-6, "gtol": 1e-5, "ftol": 1e-14},
+    )
+    return np.exp(best.x)
+
+
+def _at_the_end(chosen: Any, start: float, background: Any) -> list[str]:
+    """A warning for each bandwidth that has reached the end of its range."""
+    widths = background.bandwidth if np.ndim(chosen) else [chosen]
+    if np.ndim(chosen):
+        names = (
+            ["the bandwidth along the angle", "the bandwidth across the angle"]
+            if background.angle
+            else ["the bandwidth in x", "the bandwidth in y"]
+        )
+        wide, narrow = (
+            "the background looks constant in that direction",
+            "are coordinates rounded, or on one line?",
+        )
+    else:
+        names, wide, narrow = ["the bandwidth"], "the background looks constant", "are locations repeated?"
+    return [
+        f"boundary: {name} ran to the end of its range, {width:.3g}: {wide if width > start else narrow}"
+        for name, width in zip(names, widths, strict=True)
+        if abs(math.log(width / start)) > math.log(_RANGE - 1)
+    ]
+
+
+# %% [markdown]
+# The loop is `alternate`, from [the module for declustering](01_kernel.py). All that is new is `choose`.
 
 
 # %%
@@ -160,6 +261,7 @@ def decluster_flp(
     events: Events,
     window: Window,
     *,
+    shape: str = "round",
     fixed: Collection[str] = (),
     integral: str = "exact",
     tolerance: float = 1e-4,
@@ -168,7 +270,9 @@ def decluster_flp(
 ) -> Fit:
     """As `decluster`, with one bandwidth, chosen in each round to predict every later event from those before it.
 
-    The bandwidth starts from Silverman's rule, and is sought within a factor of 100 of that.
+    The bandwidth starts from Silverman's rule, and is sought within a factor of 100 of that. With the `shape`
+    "axes" there is one for x and one for y, and with "tilted" two at an angle that is chosen too, which suits events
+    in a belt. The background is then an `EllipticalDensityBackground`.
 
     >>> from stpp_ref import Exponential, KernelDensityBackground, simulate
     >>> bump = KernelDensityBackground([5.0], [5.0], bandwidth=1.0, scale=2.0)
@@ -177,27 +281,37 @@ def decluster_flp(
     >>> bool(0.2 < decluster_flp(model, events, window).model.background.bandwidth[0] < 1)
     True
     """
-    from scipy.optimize import minimize_scalar
-
+    one_of("shape", shape, SHAPES)
     fitter = spatial_fitter(model, events, window, integral)
     forward, known = ForwardScore(fitter.exact), fitter.exact.parents
     start = silverman(known)
-    chosen: list[float] = []
+    chosen: list[Any] = []
 
-    def choose(model: Hawkes, weight: Array) -> float:
-        score, grid = forward.given(model, weight), start * np.geomspace(0.01, 100, 13)
-        near = chosen[-1] if chosen else max(grid, key=score)  # the first search covers the whole range
-        limits = np.log(np.clip([near / 3, near * 3], grid[0], grid[-1]))
-        best = minimize_scalar(lambda z: -score(math.exp(z)), bounds=tuple(limits), options={"xatol": 1e-5})
-        chosen.append(math.exp(best.x))
+    def circle(bandwidth: float) -> Any:
+        return {
+            "round": bandwidth,
+            "axes": np.full(2, bandwidth),
+            "tilted": np.array([bandwidth, bandwidth, 1]),
+        }[shape]
+
+    def choose(model: Hawkes, weight: Array) -> Any:
+        score, last = forward.given(model, weight), chosen[-1] if chosen else None
+        if last is None or shape == "round":
+            last = circle(_best_circle(score, start, last))
+        chosen.append(
+            last if shape == "round" else _best_ellipse(score, circle(start), last, len(forward.later))
+        )
         return chosen[-1]
 
+    density = KernelDensityBackground if shape == "round" else ellipses
     with quietly(quiet):
-        result = alternate(fitter, model, start, fixed, tolerance, max_rounds, "FLP", revise=choose)
-    if chosen and abs(math.log(chosen[-1] / start)) > math.log(99):
-        cause = "the background looks constant" if chosen[-1] > start else "are locations repeated?"
-        note = f"boundary: the bandwidth ran to the end of its range, {chosen[-1]:.3g}: {cause}"
-        result = replace(result, warnings=(*result.warnings, note))
+        result = alternate(fitter, model, circle(start), fixed, tolerance, max_rounds, "FLP", choose, density)
+    if shape != "round":
+        result = replace(result, options={**result.options, "shape": shape})
+    if chosen:
+        result = replace(
+            result, warnings=(*result.warnings, *_at_the_end(chosen[-1], start, result.model.background))
+        )
     return announced(result, quiet)
 
 

@@ -206,6 +206,44 @@ def spans(part: Record, start: Any, end: Any) -> list[tuple[int, Any, Any]]:
 
 
 # %% [markdown]
+# An elliptical Gaussian is a product of two normal densities, along its angle and across it. Its mass in a region is, by
+# Green's theorem, $\oint \Phi(u)\, \varphi(v)\, dv$ around the boundary, where $u$ and $v$ count bandwidths in those two
+# directions. We cut each edge where either passes a multiple of 4, so that the quadrature cannot miss a narrow kernel.
+
+
+# %%
+#| export
+def _along_and_across(part: Record, dx: Any, dy: Any) -> Point:
+    turned = mp.mpc(dx, dy) * mp.expj(-part["angle"])
+    return turned.real / part["bandwidth"][0], turned.imag / part["bandwidth"][1]
+
+
+def elliptical_density(part: Record, event: Record) -> Any:
+    places = [
+        _along_and_across(part, event["x"] - x, event["y"] - y)
+        for x, y in zip(part["x"], part["y"], strict=True)
+    ]
+    heights = [mp.npdf(u) * mp.npdf(v) / mp.fprod(part["bandwidth"]) for u, v in places]
+    return part["scale"] * mp.fdot(part["weight"], heights)
+
+
+def _along_edge(a: Point, b: Point) -> Any:
+    (u, v), du, dv = a, b[0] - a[0], b[1] - a[1]
+    cuts = {(level - at) / step for at, step in [(u, du), (v, dv)] if step for level in range(-16, 17, 4)}
+    limits = [0, *sorted(s for s in cuts if 0 < s < 1), 1]
+    return dv * mp.quad(lambda s: mp.ncdf(u + s * du) * mp.npdf(v + s * dv), limits, method="gauss-legendre")
+
+
+def elliptical_mass(part: Record, edges: list[tuple[Any, ...]]) -> Any:
+    """The weighted sum of the kernels' shares of the region that has these edges."""
+    return sum(
+        weight * _along_edge(_along_and_across(part, x0 - x, y0 - y), _along_and_across(part, x1 - x, y1 - y))
+        for x, y, weight in zip(part["x"], part["y"], part["weight"], strict=True)
+        for x0, y0, x1, y1 in edges
+    )
+
+
+# %% [markdown]
 # The kernel for addresses is two Gaussians. In a map of hotspots, each crime's kernel has a rate that changes
 # with time. We integrate that numerically, between the times at which it jumps or bends.
 

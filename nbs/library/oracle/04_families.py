@@ -182,6 +182,7 @@ def _maps(d: int, n: int) -> dict[str, Record]:
     }
     return {
         "kernel_density": bumps,
+        "elliptical_density": bumps | {"bandwidth": [2.75, 1.2], "angle": 0.6},
         "typed+shape": {"rate": _spread(0.4 / d, 1.6 / d, d), "shape": shape},
         "grid": {"rate": _spread(0.001, 0.007, n, m), "x_edges": _edges(10, n), "y_edges": _edges(8, m)},
         "endemic": districts | {"covariates": _spread(-1, 1, n, m + 1, m), "rate": 0.004 / d},

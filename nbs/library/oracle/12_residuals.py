@@ -456,7 +456,7 @@ def background_residuals(lineage: Lineage) -> Residuals:
             found[f"the background in the {name} of the region"] = _tally(
                 lineage.phi * inside, runs.count * mass
             )
-    if getattr(part, "kind", "") == "kernel_density":
+    if getattr(part, "kind", "") in ("kernel_density", "elliptical_density"):
         narrow = replace(part, bandwidth=part.bandwidth / 2)  # type: ignore[type-var, attr-defined]
         jumps = narrow.intensity(runs.children) / lineage.rate
         found["the background near its centres"] = _tally(jumps, runs.count * narrow.mass(window))
