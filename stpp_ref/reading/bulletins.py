@@ -5,15 +5,18 @@
 # %% auto #0
 __all__ = ['bulletin_table']
 
-# %% ../../nbs/library/reading/24_bulletins.ipynb #d51f00f4
+# %% ../../nbs/library/reading/24_bulletins.ipynb #b1451490
+import contextlib
+import datetime as dt
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..checks import InputError
 from .files import counted, shown
-from .names import Columns
-from .numerals import small_number
+from .names import Columns, role_of
+from .numerals import read_each, small_number
 from .rows import Table
 from .text import text_table
 
@@ -21,11 +24,27 @@ from .text import text_table
 _ISC = re.compile(r'^[ "]*EVENTID[ "]*([,;\t]).*DEPFIX\W+AUTHOR\W+TYPE\W+MAG[ ",;\t]*$', re.MULTILINE)
 
 
+def _isc_lines(text: str, header: re.Match[str], notes: list[str]) -> Iterator[list[str]]:
+    """The cells of each line from the header on. A line that is outside every table has none."""
+    names, inside, unfinished = None, False, False
+    for line in text[header.start() :].replace('"', "").split("\n"):
+        cells = line.rstrip(f" {header[1]}").split(header[1])
+        if "EVENTID" in line and _ISC.match(line):
+            if names and names != [cell.strip() for cell in cells]:
+                raise InputError("the file joins downloads from the ISC that have different columns")
+            yield [] if names else cells
+            names, inside, unfinished = [cell.strip() for cell in cells], True, unfinished or inside
+        else:
+            inside = inside and not line.startswith("STOP")
+            yield cells if inside else []
+    if inside or unfinished:
+        notes.append("The ISC's table does not end with STOP, so the download may not have finished.")
+
+
 def _isc(text: str, header: re.Match[str], notes: list[str]) -> str:
-    table, stop, _ = text[header.start() :].replace('"', "").partition("\nSTOP")
-    rows = [line.rstrip(f" {header[1]}").split(header[1]) for line in table.split("\n")]
-    width, lines, several = len(rows[0]), [], 0
-    for cells in rows:
+    lines, width, several = [], 0, 0
+    for cells in _isc_lines(text, header, notes):
+        width = width or len(cells)
         if len(cells) > width and (len(cells) - width) % 3 == 0:
             cells, several = cells[:width], several + 1
         lines.append(header[1].join(cells + [""] * (width - len(cells) if len(cells) >= width - 5 else 0)))
@@ -33,39 +52,86 @@ def _isc(text: str, header: re.Match[str], notes: list[str]) -> str:
         notes.append(
             f"There are several magnitudes for {counted(several, 'event')}. The first that is listed is taken."
         )
-    if not stop:
-        notes.append("The ISC's table does not end with STOP, so the download may not have finished.")
-    return "\n" * text.count("\n", 0, header.start()) + "\n".join(lines)
+    return "\n".join(lines)
 
-# %% ../../nbs/library/reading/24_bulletins.ipynb #0cac5928
-_SCEDC = re.compile(r"^#YYYY?/MM/DD +HH:mm:SS\.ss .*$", re.MULTILINE)
+# %% ../../nbs/library/reading/24_bulletins.ipynb #8b384423
+_SCEDC = re.compile(r"^#YYYY?/MM/DD[ \t]+HH:mm:SS\.ss[ \t].*$", re.MULTILINE)
+_NO_EVENT = re.compile(r"^(?:#|</?(?i:pre|html|body)|Number of |SCSN Catalog Search).*", re.MULTILINE)
 
 
-def _scedc(text: str, header: re.Match[str]) -> str:
-    body = re.sub(r"(?m)^(?:#|</?(?i:pre|html|body)|Number of ).*", "", text[header.end() :])
-    return "\n" * text.count("\n", 0, header.start()) + header[0] + body
+def _scedc(text: str, columns: Columns, notes: list[str]) -> Table:
+    (before, *bodies), headers = _SCEDC.split(text), _SCEDC.findall(text)
+    names = max(headers, key=lambda header: len(header.split()))
+    for at, header in enumerate(headers):
+        bodies[at] = _NO_EVENT.sub("", bodies[at])
+        if [name for name in names.split() if name != "GT"] == header.split() != names.split():
+            bodies[at] = re.sub(r"(?m)^(\S+[ \t]+\S+[ \t]+\S+)", r"\1 -", bodies[at])
+        elif header.split() != names.split():
+            raise InputError("the file joins listings from the SCEDC that have different columns")
+    table = text_table(names + "".join(bodies), columns, notes, above=before.count("\n"))
+    if {"MAG", "M"} <= set(table.names):
+        sizes, kinds = (table.columns[table.names.index(name)] for name in ("MAG", "M"))
+        table.columns[table.names.index("MAG")] = [
+            "" if kind == "n" else size for size, kind in zip(sizes, kinds, strict=True)
+        ]
+    return table
+
+# %% ../../nbs/library/reading/24_bulletins.ipynb #42780420
+_HORUS = "year|mo|da|ho|mi|se|lat|lon|depth|mw|sigmw"
+
+
+def _carry(table: Table, notes: list[str]) -> None:
+    clocks = np.column_stack([read_each(small_number, column) for column in table.columns[3:6]])
+    over = (
+        (clocks >= [24, 60, 60]).any(axis=1) & (clocks >= 0).all(axis=1) & (clocks < [25, 61, 99]).all(axis=1)
+    )
+    parts, carried = [list(column) for column in table.columns[:6]], []
+    for row in np.flatnonzero(over).tolist():
+        with contextlib.suppress(ValueError, OverflowError):  # a row with no such date is reported later
+            year, month, day = (int(small_number(column[row])) for column in parts[:3])
+            moment = dt.datetime(year, month, day) + dt.timedelta(seconds=clocks[row] @ [3600, 60, 1])
+            for column, cell in zip(parts, moment.strftime("%Y %m %d %H %M %S.%f").split(), strict=True):
+                column[row] = cell
+            carried.append(row)
+    if carried:
+        table.columns[:6] = parts
+        notes.append(
+            f"Seconds or minutes of 60 or more, or an hour of 24, are carried over in {table.rows(carried)}."
+        )
 
 # %% ../../nbs/library/reading/24_bulletins.ipynb #a416e212
 _ZMAP = ("longitude", "latitude", "year", "month", "day", "magnitude", "depth", "hour", "minute", "second")
 _RANGES = {0: (-180, 360), 1: (-90, 90), 2: (1000, 2200), 3: (1, 12), 4: (1, 31), 7: (0, 24), 8: (0, 60)}
 
 
-def _is_zmap(line: str) -> bool:
-    cells = re.split(
-        r"[\s;]+" if re.search(r"[\s;]", line := line[:1000].strip(" \t;,")) and ", " not in line else ", ?",
-        line,
-    )
+_COMMENT = re.compile(r"^[ \t]*[#%].*", re.MULTILINE)
+
+
+def _has_own_order(comment: str, year: str) -> bool:
+    words = re.findall(r"[^\s,;|#%]+", comment[:1000])
+    roles = [found[0] for found in map(role_of, words) if found]
+    lists_columns = len(set(roles)) > 3 and not any(word[0].isdigit() for word in words)
+    in_order = roles[:3] == list(_ZMAP[:3]) and roles == [name for name in _ZMAP if name in roles]
+    return lists_columns and not (in_order and not year.isdecimal())
+
+
+def _is_zmap(head: str) -> bool:
+    lines = head.split("\n", 200)[:200]
+    at = next((at for at, line in enumerate(lines) if line.strip() and not _COMMENT.match(line)), 0)
+    line = lines[at][:1000].strip(" \t;,")
+    cells = re.split(r"[\s;]+" if re.search(r"[\s;]", line) and ", " not in line else ", ?", line)
     values = np.array([small_number(cell.strip('"')) if cell.lower() != "nan" else 0 for cell in cells])
     return (
         9 <= len(values) <= 20
         and not np.isnan(values).any()
         and all(low <= values[at] <= high for at, (low, high) in _RANGES.items())
         and not (values[[3, 4, 7, 8]] % 1).any()
+        and not any(_has_own_order(comment, cells[2]) for comment in lines[:at])
     )
 
 
 def _zmap(text: str, notes: list[str]) -> Table:
-    table = text_table(text, {"t": 0}, notes)
+    table = text_table(_COMMENT.sub("", text), {"t": 0}, notes)
     table.names[: len(_ZMAP)] = _ZMAP[: len(table.names)]
     written, month, day = (np.array(list(map(small_number, column))) for column in table.columns[2:5])
     within_year = (month - 1 + (day - 0.5) / 31) / 12
@@ -79,26 +145,27 @@ def _zmap(text: str, notes: list[str]) -> Table:
     notes.append(f"The file has no header, and is read as ZMAP: {', '.join(table.names[: len(_ZMAP)])}.")
     return table
 
-# %% ../../nbs/library/reading/24_bulletins.ipynb #a302545b
-_IN_UTC = re.compile(
-    r"eventid\|time\|latitude\|longt?itude|year\|mo\|da\|ho\|mi\|se\|lat\|lon\|depth\|mw\|sigmw"
-)
+# %% ../../nbs/library/reading/24_bulletins.ipynb #15b853d6
+_IN_UTC = re.compile(r"eventid\|time\|latitude\|longt?itude|" + re.escape(_HORUS))
 
 
 def bulletin_table(text: str, columns: Columns, notes: list[str]) -> Table:
     """The table in a text file, whether an agency's or any other."""
     head, zoned = text[:200_000], True
-    first = next((line for line in head.split("\n", 200)[:200] if line.strip() and line[0] != "#"), "")
     if header := _ISC.search(head):
-        table = text_table(_isc(text, header, notes), columns, notes)
+        table = text_table(
+            _isc(text, header, notes), columns, notes, above=head.count("\n", 0, header.start())
+        )
     elif "DATA_TYPE EVENT_CATALOGUE" in head and "No events were found" in head:
         raise InputError("there are no events: the ISC found none")
-    elif header := _SCEDC.search(head):
-        table = text_table(_scedc(text, header), columns, notes)
-    elif _is_zmap(first) and not any(isinstance(at, int) for at in columns.values()) and "#" not in head:
+    elif _SCEDC.search(head):
+        table = _scedc(text, columns, notes)
+    elif _is_zmap(head) and not any(isinstance(at, int) for at in columns.values()):
         table = _zmap(text, notes)
     else:
         table = text_table(text, columns, notes)
-        zoned = bool(_IN_UTC.match("|".join(table.names).lower()))
+        zoned = bool(_IN_UTC.match(names := "|".join(table.names).lower()))
+        if names.startswith(_HORUS):
+            _carry(table, notes)
     table.timezone = "UTC" if zoned else None
     return table

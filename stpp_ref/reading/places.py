@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['read_places', 'read_marks']
 
-# %% ../../nbs/library/reading/11_places.ipynb #d51f00f4
+# %% ../../nbs/library/reading/11_places.ipynb #ab223529
 import re
+from itertools import compress
 
 import numpy as np
 
@@ -14,12 +15,12 @@ from ..checks import Array, InputError
 from .fields import Fields, as_text, mostly, sample_of
 from .files import column_option, counted, quoted_names, shown
 from .names import unit_of
-from .numerals import angle, read_mark, reading, small_number
+from .numerals import angle, read_each, read_mark, readings, small_number
 
 # %% ../../nbs/library/reading/11_places.ipynb #a38ad7b4
 def _angles(fields: Fields, role: str, letters: str) -> Array:
     name, cells, after = fields.name(role), fields.take(role), fields.roles[role] + 1
-    values = np.array([angle(cell, letters) for cell in cells])
+    values = read_each(lambda cell: angle(cell, letters), cells)
     beside = fields.table.columns[after] if after < len(fields.table.names) else []
     lettered = any(text.upper() in tuple(letters) for text in sample_of(beside))
     sides = [as_text(cell).upper() for cell in beside] if lettered else []
@@ -66,9 +67,7 @@ def read_places(fields: Fields) -> tuple[Array | None, bool]:
 # %% ../../nbs/library/reading/11_places.ipynb #0815fb98
 def _magnitudes(fields: Fields, usable: Array) -> Array:
     cells = fields.take("magnitude")
-    values = np.array(
-        [reading(cell, fields.decimal) if fields.decimal else small_number(cell) for cell in cells]
-    )
+    values = readings(cells, fields.decimal) if fields.decimal else read_each(small_number, cells)
     if fields.name("magnitude").lower() == "m" and "magnitude" not in fields.given:
         fields.notes.append(f"The column {shown(fields.name('magnitude'))} is taken to be the magnitude.")
     for odd, what in (
@@ -88,7 +87,7 @@ def _magnitudes(fields: Fields, usable: Array) -> Array:
 def read_marks(fields: Fields, usable: Array) -> dict[str, Array]:
     """The columns that no other role has taken, in the usable rows, with the magnitude first."""
     marks = {"magnitude": _magnitudes(fields, usable)} if "magnitude" in fields else {}
-    rows = np.flatnonzero(usable).tolist()
+    kept = usable.tolist()
     for position, (name, cells) in enumerate(zip(fields.table.names, fields.table.columns, strict=True)):
         if position not in fields.taken:
             free, count = name, 1
@@ -99,6 +98,6 @@ def read_marks(fields: Fields, usable: Array) -> dict[str, Array]:
                     f"The column {shown(name)} is kept as {shown(free)}, since its name is in use."
                 )
             marks[free] = read_mark(
-                name, [cells[row] for row in rows], fields.decimal, fields.marks, fields.notes
+                name, list(compress(cells, kept)), fields.decimal, fields.marks, fields.notes
             )
     return marks

@@ -20,6 +20,7 @@ from stpp_ref.reading.files import (
     MAX_CELLS,
     MAX_COLUMNS,
     MAX_EVENTS,
+    MAX_TEXT_BYTES,
     column_option,
     decode,
     read_bytes,
@@ -134,7 +135,9 @@ def as_table(
 ) -> Table:
     """The cells of a file, a frame, an ObsPy `Catalog`, a mapping of columns or an array."""
     data, sheet = (
-        unpacked(read_bytes(source), sheet, notes) if isinstance(source, str | os.PathLike) else (None, sheet)
+        unpacked(read_bytes(source, MAX_TEXT_BYTES), sheet, notes)
+        if isinstance(source, str | os.PathLike)
+        else (None, sheet)
     )
     if data is not None and is_workbook(data):
         return workbook_table(data, sheet, columns, notes)

@@ -10,12 +10,13 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import compress, islice
+from typing import Any
 
 from ..checks import InputError
 from .files import MAX_CELLS, MAX_COLUMNS, MAX_EVENTS, listed, within
 from .names import Columns
-from .numerals import Cell, small_number
+from .numerals import BLOCK, Cell, small_number
 from stpp_ref.reading.rows import (
     SEARCHED,
     Table,
@@ -24,6 +25,7 @@ from stpp_ref.reading.rows import (
     find_header,
     no_header,
     note_preamble,
+    table_from_columns,
     table_from_rows,
 )
 
@@ -58,19 +60,24 @@ def _layout(head: list[str], columns: Columns) -> tuple[str, int | None]:
         raise no_header([_split(line, separator) for line in filled], columns)
     return separator, None
 
-# %% ../../nbs/library/reading/06_text.ipynb #b2be6672
-def _text_rows(
-    lines: Iterable[str], separator: str, skipped: int, odd: dict[str, list[int]], quoted: bool
-) -> Iterator[tuple[int, list[Cell]]]:
+# %% ../../nbs/library/reading/06_text.ipynb #103d8fc8
+def _reader(lines: Iterable[str], separator: str, quoted: bool) -> Any:
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    reader = csv.reader(
+    return csv.reader(
         lines,
         delimiter=separator,
         skipinitialspace=True,
         strict=True,
         quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
     )
+
+
+def _tidy(cells: Iterable[str]) -> list[Cell]:
+    return [cell.strip() if cell.isascii() and "\0" not in cell else as_cell(cell) for cell in cells]
+
+
+def _text_rows(reader: Any, skipped: int, odd: dict[str, list[int]]) -> Iterator[tuple[int, list[Cell]]]:
     line, width = skipped + 1, 0
     try:
         for row in reader:
@@ -81,10 +88,7 @@ def _text_rows(
                     odd["long"].append(line)
                 within(len(row), MAX_COLUMNS, "columns")
                 width = width or len(row) - (row[-1].strip() == "")
-                yield (
-                    line,
-                    [cell.strip() if cell.isascii() and "\0" not in cell else as_cell(cell) for cell in row],
-                )
+                yield line, _tidy(row)
             line = skipped + reader.line_num + 1
     except csv.Error as error:
         raise InputError(
@@ -109,6 +113,34 @@ def _report_odd_rows(table: Table, odd: dict[str, list[int]], separator: str, no
             f"A cell in quotation marks runs on over several lines, from line {listed(odd['long'])}."
         )
 
+# %% ../../nbs/library/reading/06_text.ipynb #7c0d5b44
+def _clean_table(reader: Any, header: list[Cell], skipped: int, headed: bool) -> Table | None:
+    """The table that `table_from_rows` would make, or None. The reader starts at the header, if there is one."""
+    labels: list[int] = []
+    columns: list[list[Cell]] = [[] for _ in header]
+    shared: list[dict[Any, Any]] = [{} for _ in header]
+    try:
+        length, done = (len(next(reader)), 1) if headed else (len(header), 0)
+        while block := list(islice(reader, BLOCK)):
+            labels += compress(range(skipped + done + 1, skipped + done + 1 + len(block)), block)
+            done, rows = done + len(block), list(filter(None, block))
+            too_many = length > MAX_COLUMNS or len(labels) > min(MAX_EVENTS, MAX_CELLS / length)
+            if too_many or reader.line_num != done or set(map(len, rows)) - {length}:
+                return None
+            tidy = [
+                list(map(str.strip, cells))
+                if (text := "".join(cells)).isascii() and "\0" not in text
+                else _tidy(cells)
+                for cells in zip(*rows, strict=True)
+            ]
+            if any(map(any, tidy[len(header) :])) or not all(map(any, zip(*tidy, strict=True))):
+                return None
+            for column, known, cells in zip(columns, shared, tidy, strict=False):
+                column += map(known.setdefault, cells, cells) if len(known) < 20_000 else cells
+    except csv.Error:
+        return None
+    return table_from_columns(header, columns, labels, "line", {})
+
 # %% ../../nbs/library/reading/06_text.ipynb #6db3b63b
 def _check_text(text: str) -> None:
     if re.match(r"\s*(?:<[?!a-zA-Z]|\{|\[\s*[{\[])", text[:1000]):
@@ -119,6 +151,10 @@ def _check_text(text: str) -> None:
     within(text.count("\n") / 3, MAX_EVENTS, "rows")  # even blank lines take time
     if any("\n" not in text[at - 10**6 : at] for at in range(10**6, len(text), 10**6)):
         raise InputError("the file has a line of more than a million characters, and is not a table")
+
+
+def _lines(text: str) -> Iterator[str]:
+    return map(re.Match.group, re.finditer(r".*\n|.+", text))
 
 
 def _uncommented(lines: Iterator[str], headless: bool) -> Iterator[str]:
@@ -143,22 +179,28 @@ _FDSN = re.compile(r"#? *eventid *\| *time *\|", re.IGNORECASE)
 _UNQUOTED = re.compile(r'\| *"(?!(?:[^"\n]|"")*+"(?:\||$))', re.MULTILINE)
 
 
-def text_table(text: str, columns: Columns, notes: list[str]) -> Table:
-    """The table in a CSV, TSV or FDSN file, or in columns separated by spaces."""
+def text_table(text: str, columns: Columns, notes: list[str], above: int = 0) -> Table:
+    """The table in a CSV, TSV or FDSN file, or in columns separated by spaces. `above` lines came before the text."""
     _check_text(text)
     head = text[:1_000_000].split("\n", SEARCHED)[:SEARCHED]
     separator, at = _layout(head, columns)
     within(0 if separator == " " else text.count(separator), MAX_CELLS, "cells")
-    lines = (match[0] for match in re.finditer(r".*\n|.+", text))
     odd: dict[str, list[int]] = {"short": [], "long": []}
     quoted = not (_FDSN.match(head[at or 0]) and _UNQUOTED.search(text))
-    body = _text_rows(_uncommented(islice(lines, at or 0, None), at is None), separator, at or 0, odd, quoted)
+    quick, careful = (
+        _reader(_uncommented(islice(_lines(text), at or 0, None), at is None), separator, quoted)
+        for _ in range(2)
+    )
+    skipped = above + (at or 0)
+    body = _text_rows(careful, skipped, odd)
     if at is None:
         first = next(line for line in head if line.strip() and not line.startswith("#"))
-        table = table_from_rows([f"column_{i}" for i in range(len(_split(first, separator)))], body, "line")
-        table.roles = {} if columns else {"t": 0}
+        header: list[Cell] = [f"column_{i}" for i in range(len(_split(first, separator)))]
     else:
         note_preamble([[line.strip(f" {separator}")] for line in head[:at]], "line", notes)
-        table = table_from_rows(_header(body), body, "line")
+        header = _header(body)
+    clean = _clean_table(quick, header, skipped, at is not None) if header else None
+    table = clean or table_from_rows(header, body, "line")
+    table.roles = {"t": 0} if at is None and not columns else {}
     _report_odd_rows(table, odd, separator, notes)
     return table

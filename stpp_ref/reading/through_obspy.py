@@ -13,7 +13,7 @@ from collections import Counter
 from typing import Any
 
 from ..checks import InputError
-from .files import MAX_EVENTS, counted, listed, shown, within
+from .files import MAX_BYTES, MAX_EVENTS, counted, listed, shown, within
 from .rows import Table, as_cell
 
 # %% ../../nbs/library/reading/25_through_obspy.ipynb #e0ee3110
@@ -67,6 +67,7 @@ def obspy_table(data: bytes, notes: list[str]) -> Table | None:
     ):
         return None
     name = _FORMATS[form][0]
+    within(len(data), MAX_BYTES, f"bytes in a file of {name}")
     if form == "QUAKEML" and re.search(rb"<!(?:DOCTYPE|ENTITY)", data):
         raise InputError("the file declares XML entities or a document type, which QuakeML does not use")
     try:

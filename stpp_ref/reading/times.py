@@ -10,12 +10,14 @@ import contextlib
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..checks import Array, InputError
 from stpp_ref.reading.dates import (
     DAY,
+    ISO,
     NAME_THE_ZONE,
     Convention,
     clock,
@@ -28,7 +30,7 @@ from stpp_ref.reading.dates import (
 from .fields import Fields, as_text, mostly, sample_of
 from .files import column_option, quoted_names, shown
 from .names import TIME_ROLES, phrase_of, unit_of
-from .numerals import Cell, reading, small_number
+from .numerals import Cell, all_match, blocks, reading, small_number
 from .rivals import choose_times, holds_clocks, note_rivals
 
 # %% ../../nbs/library/reading/10_times.ipynb #e8edbca5
@@ -49,12 +51,18 @@ def _are_numbers(cells: Sequence[Cell]) -> bool:
     )
 
 
+def _tidy_dates(cells: Sequence[Any]) -> Sequence[str]:
+    if all_match(rf"(?!0000){ISO}Z?(?<!\.0)", cells):
+        return cells
+    return ["" if _NO_DATE.fullmatch(text := as_text(cell)) else text for cell in cells]
+
+
 def _date_texts(fields: Fields, role: str) -> list[str]:
     cells = fields.take(role)
     if not _are_numbers(cells):
         if role != "date" and mostly([text.isdecimal() for text in sample_of(cells)]):
             fields.notes.append(f"The numbers in {shown(fields.name(role))} are read as dates, year first.")
-        return ["" if _NO_DATE.fullmatch(text := as_text(cell)) else text for cell in cells]
+        return [text for block in blocks(cells) for text in _tidy_dates(block)]
     days = np.array([small_number(cell) for cell in cells])
     likely = (days > 10_000) & (days < 80_000)
     ends = np.isin(days, (0, 1, 2, 2_958_465)) & likely.any()  # of the spreadsheet's calendar
@@ -109,6 +117,8 @@ def _part_texts(fields: Fields, role: str) -> list[str]:
     for cell, text in texts.items():
         if not text.isdecimal() and 0 <= (value := small_number(text)) < 1e4:
             texts[cell] = f"{value:.7f}".rstrip("0").rstrip(".")
+        if role != "year" and re.fullmatch(r"[0-9](?:\.[0-9]+)?", texts[cell]):
+            texts[cell] = "0" + texts[cell]  # so that the whole is an ISO date, which is quick to read
     return [texts.get(cell, "") for cell in cells]
 
 

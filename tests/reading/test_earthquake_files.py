@@ -166,7 +166,7 @@ def test_a_compressed_file_is_read_whole_or_refused(pack, read, monkeypatch):
     assert read(pack(PLAIN)).events == read(PLAIN).events
     with pytest.raises(stpp.InputError, match="cut short"):
         read(pack(PLAIN)[:-25])
-    monkeypatch.setattr(packed, "MAX_BYTES", 50)
+    monkeypatch.setattr(packed, "MAX_TEXT_BYTES", 50)
     with pytest.raises(stpp.InputError, match="more than 50 bytes in the unpacked file"):
         read(pack(PLAIN))
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import stpp_ref as stpp
 from stpp_ref.reading.catalogue import write_events
-from stpp_ref.reading.files import MAX_BYTES, MAX_CELLS, MAX_EVENTS, MAX_VERTICES
+from stpp_ref.reading.files import MAX_BYTES, MAX_CELLS, MAX_EVENTS, MAX_TEXT_BYTES, MAX_VERTICES
 
 EXAMPLES = int(os.environ.get("STPP_REF_EXAMPLES", 80))
 seeded = settings(
@@ -176,7 +176,7 @@ def test_past_the_limits_under_a_cap_on_memory_and_time(tmp_path):
     bomb = zipped(PARTS | {SHEET: bytes(MAX_BYTES + 1)})
     entities = b'<!DOCTYPE a [<!ENTITY a "aaaaaaaaaa"><!ENTITY b "&a;&a;&a;&a;&a;">]>'
     files = {
-        "bytes": (b"", "100,000,000 bytes"),
+        "bytes": (b"", "250,000,000 bytes"),
         "rows": (b"t\n" + b"1\n" * (MAX_EVENTS + 1000), "1,000,000 rows"),
         "cells": (b"t,x,y\n" + (b"," * 999 + b"\n") * (MAX_CELLS // 990), "15,000,000 cells"),
         "line": (b"t x\n" + b"12 " * 1_000_000, "a million characters"),
@@ -202,7 +202,7 @@ def test_past_the_limits_under_a_cap_on_memory_and_time(tmp_path):
     }
     for name, (content, _) in files.items():
         (tmp_path / name).write_bytes(content)
-    os.truncate(tmp_path / "bytes", MAX_BYTES + 1)
+    os.truncate(tmp_path / "bytes", MAX_TEXT_BYTES + 1)
     paths = [tmp_path / name for name in files]
     done = subprocess.run(
         [sys.executable, "-c", CAPPED, *paths], capture_output=True, text=True, timeout=120, encoding="utf-8"

@@ -32,11 +32,13 @@ from stpp_ref.checks import InputError
 
 # %% [markdown]
 # A likelihood takes time in proportion to the square of the number of events, so these limits are far above
-# anything that can be fitted. They are there so that the wrong file is refused before it fills the memory.
+# anything that can be fitted. They are there so that the wrong file is refused before it fills the memory. A table of text may be
+# larger than other files, since its cells are counted too, and HORUS pads a row to about 250 bytes.
 
 # %%
 #| export
 MAX_BYTES = 100_000_000
+MAX_TEXT_BYTES = 250_000_000
 MAX_EVENTS = 1_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 15_000_000
@@ -95,17 +97,17 @@ def counted(count: int, noun: str) -> str:
 
 # %%
 #| export
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: str | os.PathLike[str], limit: int = MAX_BYTES) -> bytes:
     """The contents of a file."""
     try:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size
-            data = b"" if size > MAX_BYTES else file.read(size + 1)
+            data = b"" if size > limit else file.read(size + 1)
             if len(data) > size:  # a pipe, which states no size
-                data += file.read(MAX_BYTES + 1 - len(data))
+                data += file.read(limit + 1 - len(data))
     except (OSError, ValueError) as error:
         raise InputError(f"cannot open {str(path)[:300]!r}: {getattr(error, 'strerror', error)}") from None
-    within(max(size, len(data)), MAX_BYTES, "bytes in the file")
+    within(max(size, len(data)), limit, "bytes in the file")
     return data
 
 

@@ -18,8 +18,9 @@
 #| export
 import math
 import re
-from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -51,6 +52,29 @@ def is_gap(cell: Cell) -> bool:
 
 
 # %% [markdown]
+# Most columns hold one plain form from top to bottom. One match against a block of cells joined together shows that, far
+# sooner than a look at each. Only a block that fails is then read cell by cell.
+
+
+# %%
+#| export
+BLOCK = 500
+
+
+def blocks(cells: Sequence[Any]) -> Iterator[Sequence[Any]]:
+    return (cells[at : at + BLOCK] for at in range(0, len(cells), BLOCK))
+
+
+def all_match(pattern: str, cells: Sequence[Any]) -> bool:
+    """Whether every cell is text of this form, which must not allow a line break."""
+    try:
+        text = "\n".join(cells) + "\n"
+    except TypeError:
+        return False
+    return text.count("\n") == len(cells) and bool(re.fullmatch(f"(?:(?:{pattern})\n)*+", text))
+
+
+# %% [markdown]
 # A number can be read in two ways, with a point or a comma as its decimal mark and the other between the
 # thousands. Most numbers make sense in only one, or mean the same in both. `1,234` is the exception.
 
@@ -65,7 +89,8 @@ _FORMS = {
 }
 
 
-_SIMPLE = re.compile(r"-?[0-9]{1,15}(?:\.[0-9]{1,30})?").fullmatch  # as nearly all are, and quick to test
+_BARE = {mark: rf"-?[0-9]{{1,15}}(?:[{mark}][0-9]{{1,30}})?" for mark in ".,"}  # as nearly all are
+_SIMPLE = re.compile(_BARE["."]).fullmatch
 
 
 def reading(cell: Cell, mark: str) -> float:
@@ -81,15 +106,36 @@ def reading(cell: Cell, mark: str) -> float:
     return float(cell) if abs(cell) < 1e100 and not isinstance(cell, bool) else math.nan
 
 
-def marks_shown(cells: Iterable[Cell]) -> set[str]:
+def read_each(read: Callable[[Cell], float], cells: Sequence[Cell], mark: str = ".") -> Array:
+    """`read` of every cell. It must give bare digits, with a sign and this decimal `mark`, their plain value."""
+    values: list[Array] = [np.empty(0)]
+    for block in blocks(cells):
+        if not all_match(_BARE[mark], block):
+            read_out = map(read, block)
+        else:
+            read_out = map(float, block if mark == "." else " ".join(block).replace(",", ".").split())
+        values.append(np.fromiter(read_out, float, len(block)))
+    return np.concatenate(values)
+
+
+def readings(cells: Sequence[Cell], mark: str) -> Array:
+    return read_each(partial(reading, mark=mark), cells, mark)
+
+
+def marks_shown(cells: Sequence[Cell]) -> set[str]:
     """The decimal marks that some cell makes no sense without."""
-    texts = {cell for cell in cells if isinstance(cell, str)}
 
     def needs(text: str, mark: str, other: str) -> bool:
         possible = mark in text or text.count(other) > 1
         return possible and math.isnan(reading(text, other)) and not math.isnan(reading(text, mark))
 
-    return {mark for mark, other in (".,", ",.") if any(needs(text, mark, other) for text in texts)}
+    def is_needed(mark: str, other: str) -> bool:
+        doubtful = (block for block in blocks(cells) if not all_match(_BARE[other], block))
+        return any(
+            isinstance(cell, str) and needs(cell, mark, other) for block in doubtful for cell in set(block)
+        )
+
+    return {mark for mark, other in (".,", ",.") if is_needed(mark, other)}
 
 
 # %% [markdown]
@@ -108,9 +154,11 @@ def read_numbers(
     if len(marks) != 1:
         return _without_a_rule(name, cells, mixed=len(own) > 1)
     (mark,) = marks
-    values = np.array([reading(cell, mark) for cell in cells], dtype=float)
+    values = readings(cells, mark)
     other = "," if mark == "." else "."
-    grouped = (c for c, v in zip(cells, values, strict=True) if isinstance(c, str) and other in c and v == v)
+    grouped = (
+        c for row, c in enumerate(cells) if isinstance(c, str) and other in c and not np.isnan(values[row])
+    )
     if not decimal and (example := next(grouped, None)) and mark not in example:
         notes.append(
             f"In the column {shown(name)}, {shown(example)} is read as {reading(example, mark):.15g}, because "
@@ -120,7 +168,7 @@ def read_numbers(
 
 
 def _without_a_rule(name: str, cells: Sequence[Cell], mixed: bool) -> Array:
-    point, comma = (np.array([reading(cell, mark) for cell in cells], dtype=float) for mark in ".,")
+    point, comma = (readings(cells, mark) for mark in ".,")
     for row in map(int, np.flatnonzero(np.abs(point - comma) > 0)):
         if mixed or "," in plain(str(cells[row])):
             raise InputError(
@@ -176,7 +224,8 @@ def read_mark(
     """The column as numbers if it holds nothing else, and otherwise as text."""
     if not any(isinstance(cell, str) for cell in cells):
         return np.array(cells)
-    filled = {cell for cell in set(cells) if not is_gap(cell)}
+    doubtful = (block for block in blocks(cells) if not all_match(rf"(?!0[0-9]+\n){_BARE['.']}", block))
+    filled = (cell for block in doubtful for cell in set(block) if not is_gap(cell))
     if not any(
         _CODE.fullmatch(str(cell)) or (math.isnan(reading(cell, ".")) and math.isnan(reading(cell, ",")))
         for cell in filled
@@ -186,7 +235,7 @@ def read_mark(
         except InputError as doubt:
             notes.append(f"A mark is kept as text: {doubt}.")
         else:
-            if np.isnan(values).sum() == sum(map(is_gap, cells)):
+            if all(is_gap(cells[row]) for row in np.flatnonzero(np.isnan(values)).tolist()):
                 return values
     return np.array([str(cell) for cell in cells], dtype=object)
 

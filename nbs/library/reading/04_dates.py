@@ -33,7 +33,7 @@ import numpy as np
 
 from stpp_ref.checks import Array, InputError
 from stpp_ref.reading.files import counted, option, shown
-from stpp_ref.reading.numerals import plain
+from stpp_ref.reading.numerals import all_match, blocks, plain
 
 # %% [markdown]
 # ## The time of day
@@ -264,23 +264,40 @@ class Convention:
     zones: str = "none"
 
 
-_ISO = re.compile(
-    r"[0-9]{4}-[0-9]{2}-[0-9]{2}[T ](?:[01][0-9]|2[0-3])(?::[0-5][0-9]){2}(?:\.[0-9]{1,6})?(Z?)"
-)
+ISO = r"[0-9]{4}[-/][0-9]{2}[-/][0-9]{2}[T ](?:[01][0-9]|2[0-3]):[0-5][0-9]:[0-5][0-9](?:\.[0-9]{1,6})?"
 
 
-def _read_iso(texts: Sequence[str], in_utc: bool, moments: Array, kinds: dict[str, list[str]]) -> list[int]:
+def _iso_rows(texts: Sequence[str]) -> Array:
+    """For each text: 1 if it is a plain ISO date and time, 2 if it also ends in Z, and otherwise 0."""
+    forms: list[int] = []
+    for block in blocks(texts):
+        zone = "Z" * block[0].endswith("Z")
+        if all_match(ISO + zone, block):
+            forms += [1 + len(zone)] * len(block)
+        else:
+            forms += [
+                1 + len(match[1]) if match else 0 for match in map(re.compile(f"{ISO}(Z?)").fullmatch, block)
+            ]
+    return np.array(forms, dtype=np.int8)
+
+
+def _read_iso(texts: Sequence[str], in_utc: bool, moments: Array, kinds: dict[str, list[int]]) -> list[int]:
     """Let NumPy read the plain ISO dates, which is far quicker. Returns the rows that are left."""
-    zones = [match and match[1] for match in map(_ISO.fullmatch, texts)]
-    rows = [row for row, zone in enumerate(zones) if zone is not None]
-    try:
-        moments[rows] = np.array([texts[row].rstrip("Z") for row in rows], "datetime64[us]").view(np.int64)
-    except ValueError:  # such as February 30
-        return list(range(len(texts)))
-    for row in rows:
-        kinds.setdefault("utc" if in_utc or zones[row] else "none", []).append(texts[row])
-    kinds |= {"timed": [texts[row] for row in rows]} if rows else {}
-    return [row for row, zone in enumerate(zones) if zone is None]
+    forms = _iso_rows(texts)
+    for rows in blocks(np.flatnonzero(forms).tolist()):
+        bare = "\n".join([texts[row] for row in rows]).replace("Z", "").replace("/", "-").split("\n")
+        try:
+            moments[rows] = np.array(bare, "datetime64[us]").view(np.int64)
+        except ValueError:  # such as February 30
+            forms[rows] = 0
+    for kind, chosen in [
+        ("utc", forms > 1 - in_utc),
+        ("none", (forms == 1) & (not in_utc)),
+        ("timed", forms > 0),
+    ]:
+        if chosen.any():
+            kinds[kind] = np.flatnonzero(chosen).tolist()
+    return np.flatnonzero(forms == 0).tolist()
 
 
 def read_dates(
@@ -288,7 +305,7 @@ def read_dates(
 ) -> tuple[Array, Convention]:
     """The moments, with NaT for a text that is no date. `zones` may give each row its own default zone."""
     moments = np.full(len(texts), np.iinfo(np.int64).min)
-    kinds: dict[str, list[str]] = {}
+    kinds: dict[str, list[int]] = {}
     simple = not zones and given.timezone in (None, "UTC")
     rows = _read_iso(texts, bool(given.timezone), moments, kinds) if simple else range(len(texts))
     stamps = [split_date(texts[row]) for row in rows]
@@ -303,8 +320,8 @@ def read_dates(
             offsets = _offsets(local, stamp.zone, default)
             moments[row] = local - offsets[0]
             for kind in _kinds(stamp, own, default, offsets):
-                kinds.setdefault(kind, []).append(texts[row])
-    _report(kinds, notes)
+                kinds.setdefault(kind, []).append(row)
+    _report(texts, kinds, notes)
     zoned = "local" if "local" in kinds else "utc" if "utc" in kinds else "none"
     return moments.view("datetime64[us]"), Convention(order, given.timezone, zoned)
 
@@ -318,9 +335,9 @@ def _kinds(stamp: Stamp, order: str, default: str, offsets: list[int]) -> list[s
     ]
 
 
-def _report(kinds: dict[str, list[str]], notes: list[str]) -> None:
+def _report(texts: Sequence[str], kinds: dict[str, list[int]], notes: list[str]) -> None:
     def some(kind: str) -> str:
-        return f"{counted(len(kinds[kind]), 'date')}, such as {shown(kinds[kind][0])}"
+        return f"{counted(len(kinds[kind]), 'date')}, such as {shown(texts[min(kinds[kind])])}"
 
     if "none" in kinds and kinds.keys() & {"utc", "local"}:
         raise InputError(

@@ -158,10 +158,19 @@ def table_from_rows(header: Sequence[Cell], body: Iterable[tuple[int, list[Cell]
             labels.append(label)
             within(len(rows), MAX_EVENTS, "rows")
             within(len(rows) * width, MAX_CELLS, "cells")
-    if rows and _SUMMARY.fullmatch(str(next((cell for cell in rows[-1] if cell != ""), ""))):
-        faults[len(rows) - 1] = "a summary of the other rows"
-    columns = list(zip(*rows, strict=True)) or [()] * width
-    kept = [i for i in range(width) if header[i] != "" or any(cell != "" for cell in columns[i])]
+    return table_from_columns(header, list(zip(*rows, strict=True)) or [()] * width, labels, noun, faults)
+
+
+def table_from_columns(
+    header: Sequence[Cell],
+    columns: Sequence[Sequence[Cell]],
+    labels: list[int],
+    noun: str,
+    faults: dict[int, str],
+) -> Table:
+    if labels and _SUMMARY.fullmatch(str(next((cells[-1] for cells in columns if cells[-1] != ""), ""))):
+        faults[len(labels) - 1] = "a summary of the other rows"
+    kept = [i for i in range(len(header)) if header[i] != "" or any(cell != "" for cell in columns[i])]
     return Table(
         [str(header[i]) or f"column_{i}" for i in kept], [columns[i] for i in kept], labels, noun, faults
     )

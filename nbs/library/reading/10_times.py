@@ -20,12 +20,14 @@ import contextlib
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from stpp_ref.checks import Array, InputError
 from stpp_ref.reading.dates import (
     DAY,
+    ISO,
     NAME_THE_ZONE,
     Convention,
     clock,
@@ -38,7 +40,7 @@ from stpp_ref.reading.dates import (
 from stpp_ref.reading.fields import Fields, as_text, mostly, sample_of
 from stpp_ref.reading.files import column_option, quoted_names, shown
 from stpp_ref.reading.names import TIME_ROLES, phrase_of, unit_of
-from stpp_ref.reading.numerals import Cell, reading, small_number
+from stpp_ref.reading.numerals import Cell, all_match, blocks, reading, small_number
 from stpp_ref.reading.rivals import choose_times, holds_clocks, note_rivals
 
 # %% [markdown]
@@ -64,12 +66,18 @@ def _are_numbers(cells: Sequence[Cell]) -> bool:
     )
 
 
+def _tidy_dates(cells: Sequence[Any]) -> Sequence[str]:
+    if all_match(rf"(?!0000){ISO}Z?(?<!\.0)", cells):
+        return cells
+    return ["" if _NO_DATE.fullmatch(text := as_text(cell)) else text for cell in cells]
+
+
 def _date_texts(fields: Fields, role: str) -> list[str]:
     cells = fields.take(role)
     if not _are_numbers(cells):
         if role != "date" and mostly([text.isdecimal() for text in sample_of(cells)]):
             fields.notes.append(f"The numbers in {shown(fields.name(role))} are read as dates, year first.")
-        return ["" if _NO_DATE.fullmatch(text := as_text(cell)) else text for cell in cells]
+        return [text for block in blocks(cells) for text in _tidy_dates(block)]
     days = np.array([small_number(cell) for cell in cells])
     likely = (days > 10_000) & (days < 80_000)
     ends = np.isin(days, (0, 1, 2, 2_958_465)) & likely.any()  # of the spreadsheet's calendar
@@ -130,6 +138,8 @@ def _part_texts(fields: Fields, role: str) -> list[str]:
     for cell, text in texts.items():
         if not text.isdecimal() and 0 <= (value := small_number(text)) < 1e4:
             texts[cell] = f"{value:.7f}".rstrip("0").rstrip(".")
+        if role != "year" and re.fullmatch(r"[0-9](?:\.[0-9]+)?", texts[cell]):
+            texts[cell] = "0" + texts[cell]  # so that the whole is an ISO date, which is quick to read
     return [texts.get(cell, "") for cell in cells]
 
 

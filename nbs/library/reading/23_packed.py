@@ -27,7 +27,7 @@ from collections.abc import Callable
 from typing import Any
 
 from stpp_ref.checks import InputError, one_of
-from stpp_ref.reading.files import MAX_BYTES, option, quoted_names, shown, within
+from stpp_ref.reading.files import MAX_TEXT_BYTES, option, quoted_names, shown, within
 
 # %% [markdown]
 # A small file can unpack to gigabytes, whatever size it declares. So we read one byte more than the limit, and stop.
@@ -66,7 +66,7 @@ def _member(data: bytes, wanted: str | None, notes: list[str]) -> bytes:
         if source.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise InputError("the archive is compressed in an unusual way. Unpack it first")
         with source.open(name) as member:
-            return member.read(MAX_BYTES + 1)
+            return member.read(MAX_TEXT_BYTES + 1)
 
 
 def unpacked(data: bytes, sheet: str | None, notes: list[str]) -> tuple[bytes, str | None]:
@@ -76,14 +76,14 @@ def unpacked(data: bytes, sheet: str | None, notes: list[str]) -> tuple[bytes, s
             data, sheet = _member(data, sheet, notes), None
         elif opener := next((each for start, each in _STREAMS.items() if re.match(start, data)), None):
             with opener(io.BytesIO(data)) as stream:
-                data = stream.read(MAX_BYTES + 1)
+                data = stream.read(MAX_TEXT_BYTES + 1)
     except InputError:
         raise
     except _DAMAGE as error:
         raise InputError(
             f"the compressed file is damaged, encrypted or cut short: {str(error)[:200]}"
         ) from None
-    within(len(data), MAX_BYTES, "bytes in the unpacked file")
+    within(len(data), MAX_TEXT_BYTES, "bytes in the unpacked file")
     if data[257:262] == b"ustar":
         raise InputError("the file is a tar archive. Unpack it first")
     return data, sheet

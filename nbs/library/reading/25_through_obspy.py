@@ -25,7 +25,7 @@ from collections import Counter
 from typing import Any
 
 from stpp_ref.checks import InputError
-from stpp_ref.reading.files import MAX_EVENTS, counted, listed, shown, within
+from stpp_ref.reading.files import MAX_BYTES, MAX_EVENTS, counted, listed, shown, within
 from stpp_ref.reading.rows import Table, as_cell
 
 # %% [markdown]
@@ -90,6 +90,7 @@ def obspy_table(data: bytes, notes: list[str]) -> Table | None:
     ):
         return None
     name = _FORMATS[form][0]
+    within(len(data), MAX_BYTES, f"bytes in a file of {name}")
     if form == "QUAKEML" and re.search(rb"<!(?:DOCTYPE|ENTITY)", data):
         raise InputError("the file declares XML entities or a document type, which QuakeML does not use")
     try:
