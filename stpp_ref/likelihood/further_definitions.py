@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Record', 'Point', 'area', 'factor', 'mean_factor', 'as_histogram', 'productivity', 'endemic', 'endemic_mass', 'gap',
-           'map_of_span', 'spans', 'elliptical_density', 'elliptical_mass', 'address_gaussians', 'hotspots',
+           'map_of_span', 'spans', 'elliptical_density', 'elliptical_share', 'address_gaussians', 'hotspots',
            'hotspot_clock', 'hotspot_rate', 'hotspot_total', 'exponentials', 'children_told_apart', 'tapered_mass']
 
 # %% ../../nbs/library/likelihood/02_further_definitions.ipynb #517fc199
@@ -185,11 +185,11 @@ def _along_edge(a: Point, b: Point) -> Any:
     return dv * mp.quad(lambda s: mp.ncdf(u + s * du) * mp.npdf(v + s * dv), limits, method="gauss-legendre")
 
 
-def elliptical_mass(part: Record, edges: list[tuple[Any, ...]]) -> Any:
-    """The weighted sum of the kernels' shares of the region that has these edges."""
+def elliptical_share(part: Record, centre: Record, edges: list[tuple[Any, ...]]) -> Any:
+    """The share of one kernel that is in the region with these edges."""
+    x, y = centre["x"], centre["y"]
     return sum(
-        weight * _along_edge(_along_and_across(part, x0 - x, y0 - y), _along_and_across(part, x1 - x, y1 - y))
-        for x, y, weight in zip(part["x"], part["y"], part["weight"], strict=True)
+        _along_edge(_along_and_across(part, x0 - x, y0 - y), _along_and_across(part, x1 - x, y1 - y))
         for x0, y0, x1, y1 in edges
     )
 

@@ -18,6 +18,7 @@ from ..checks import Array, InputError, number, numbers
 from ..equality import ByValue
 from ..events import Events
 from .backgrounds import KernelDensityBackground
+from .parts import check_parameters
 from ..window import Window
 
 # %% ../../nbs/library/model/25_elliptical.ipynb #b22bc5bb
@@ -44,7 +45,9 @@ class EllipticalDensityBackground(ByValue):
     rates: ClassVar = ("scale",)
 
     def __post_init__(self) -> None:
-        widths = numbers("the elliptical density's bandwidth", np.atleast_1d(self.bandwidth))
+        check_parameters(self)
+        given = [self.bandwidth] if np.isscalar(self.bandwidth) else self.bandwidth
+        widths = numbers("the elliptical density's bandwidth", given)
         if len(widths) != 2 or widths.min() <= 0:
             raise InputError(
                 "an elliptical density's bandwidth must be two numbers greater than 0, along its angle and across it"

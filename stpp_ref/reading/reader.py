@@ -32,7 +32,7 @@ from .selection import checked_where, chosen_rows
 from .sources import as_table
 from .stray_places import far_places, with_a_place
 from .stray_times import far_times, with_a_time
-from .ties import note_ties, step_of
+from .ties import note_ties, sorting, step_of
 from .times import read_times
 from ..window import Window
 
@@ -166,7 +166,7 @@ def keep_all(events: Events, notes: list[str]) -> Events:
 
 def _sorted_events(t: Array, places: Array | None, marks: dict[str, Array]) -> Events:
     events = Events(t, *(() if places is None else places), **marks)
-    return events.take(np.lexsort([events[name] for name in ("magnitude", "y", "x", "t") if name in events]))
+    return events.take(sorting(*(events[name] for name in ("t", "x", "y", "magnitude") if name in events)))
 
 
 def _stated_unit(fields: Fields, roles: tuple[str, ...], unit: str) -> str:

@@ -17,7 +17,7 @@ from helpers import TESTS
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import stpp_ref as stpp
-from stpp_ref.reading import dates, packed
+from stpp_ref.reading import dates, files, packed
 from stpp_ref.reading.kinds import not_earthquakes
 
 FILES = TESTS / "reading" / "files"
@@ -37,9 +37,9 @@ def said(catalogue):
     return " ".join(catalogue.notes)
 
 
-def archive(**files):
+def archive(**members):
     with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as target:
-        for name, content in files.items():
+        for name, content in members.items():
             target.writestr(name, content)
     return data.getvalue()
 
@@ -126,6 +126,72 @@ def test_horus(read):
     assert not_earthquakes(catalogue.events).tolist() == [False, True, False] and "time zone" not in said(
         catalogue
     )
+
+
+def test_horus_carries_seconds_and_minutes_over(read):
+    text = (FILES / "horus.txt").read_text(encoding="utf-8")
+    catalogue = read(text)
+    moments = ["2019-03-02T04:42:58.06", "2019-09-22T11:01:04.29", "2020-01-01T00:00:01.5"]
+    assert catalogue.origin == np.datetime64(moments[0])
+    assert catalogue.events.t == pytest.approx(
+        (np.array(moments, "datetime64[us]") - catalogue.origin) / np.timedelta64(1, "D"), rel=1e-14
+    )
+    assert "carried over in lines 3, 4." in said(catalogue) and "could not be used" not in said(catalogue)
+    assert "line 3 (" in said(read(text.replace("  60.0000000000", "  99.0000000000")))
+    assert "2 of 3 rows could not be used" in said(read(text.replace("sigMw", "error")))
+
+
+def test_the_scedcs_two_layouts_joined_and_an_event_with_no_magnitude(read):
+    old, new = ((FILES / f"scedc_{name}.txt").read_text(encoding="utf-8") for name in ("yearly", "search"))
+    assert read(old).events["magnitude"].tolist() == [4.4, 2.6] and "'lr' (2)" in said(read(new))
+    for text, line in [(old + new, 14), (new + old, 6)]:
+        catalogue = read(text)
+        np.testing.assert_equal(catalogue.events["magnitude"], [4.4, 2.6, 3.6, 3.5, np.nan])
+        assert catalogue.events["DEPTH"].tolist() == [6, 0, 7.5, -1.6, 1.3]
+        assert catalogue.events["GT"].tolist() == ["-", "-", "l", "l", "r"]
+        assert not_earthquakes(catalogue.events).tolist() == [False, True, False, False, False]
+        assert f"NaN, for 1 event: line {line}." in said(catalogue) and "not be used" not in said(catalogue)
+    with pytest.raises(stpp.InputError, match="SCEDC that have different columns"):
+        read(old + new.replace("NPH NGRM", "NGRM NPH"))
+
+
+def test_the_iscs_downloads_joined_and_below_a_long_page(read):
+    one = (FILES / "isc_several_magnitudes.csv").read_text(encoding="utf-8")
+    two = one.replace("2016", "2017").replace(" 42.15", " north")
+    catalogue = read("<html>\n" + "<br>\n" * 300 + one + "Agencies whose data contributed\n" + two)
+    assert catalogue.events.t.tolist() == [0, 1, 2, 366, 368]
+    assert "1 of 6 rows could not be used: line 315 (" in said(catalogue) and "STOP" not in said(catalogue)
+    assert "may not have finished" in said(read(one.replace("STOP\n", "") + two.partition("Bulletin\n")[2]))
+    with pytest.raises(stpp.InputError, match="ISC that have different columns"):
+        read(one + two.replace("EVENTID,", "EVENTID,TYPE,"))
+
+
+@pytest.mark.parametrize(
+    "comment",
+    [
+        "# Central Italy",
+        "% saved by MATLAB\n  %",
+        "# time from 2019, lat 42 to 43, lon 13 to 14, mag 2 or more",
+        "# lon lat year month day mag depth hour min sec",
+    ],
+)
+def test_zmap_with_comments(comment, read):
+    text = (FILES / "zmap.dat").read_text(encoding="utf-8")
+    catalogue = read(f"{comment}\n{text}# the end\n")
+    assert catalogue.events == read(text).events and catalogue.notes == read(text).notes
+
+
+def test_a_comment_that_gives_another_order_is_believed_before_zmap(read):
+    rows = "42.9 13.0 2019 3 2 2.1 11 4 42 58.5\n42.9 13.0 2019 3 3 2.4 9 4 42 58.5\n"
+    catalogue = read("# lat lon year month day mag depth hour min sec\n" + rows)
+    assert catalogue.centre == pytest.approx((13, 42.9)) and "ZMAP" not in said(catalogue)
+
+
+def test_text_may_be_larger_than_other_files(read):
+    padding = b" " * (files.MAX_BYTES // 1000) + b"\n"
+    assert len(read(gzip.compress(b"t,x,y\n" + (b"1,2,3" + padding) * 1001, 1)).events) == 1001
+    with pytest.raises(stpp.InputError, match="100,000,000 bytes in a file of QuakeML"):
+        read(b'<?xml version="1.0"?>\n<q:quakeml xmlns:q="q"/>' + padding * 1001)
 
 
 def test_the_parts_of_a_date_may_have_decimals(read):

@@ -54,7 +54,7 @@ rng = np.random.default_rng(23)
 # ## The kernel's shape
 #
 # An [elliptical kernel](../model/25_elliptical.py) has two bandwidths and an angle, but the angle means nothing when the
-# bandwidths are equal, and that is where a search starts. So we search over the symmetric matrix $L$ for which the kernel's
+# bandwidths are equal, and that is where a search starts. So the rounds pass on the symmetric matrix $L$ for which the kernel's
 # covariance is $e^{2L}$. Its eigenvalues are the logarithms of the bandwidths, and its eigenvectors their directions.
 #
 # | `shape` | $L$ | The `sizes` in the code |
@@ -196,6 +196,7 @@ def silverman(events: Events) -> float:
 # Step 3 maximises (2) over $\log b$. The first time, it looks over a wide grid. After that it stays within a
 # factor of 3 of its last answer. An ellipse starts from the best circle, and climbs to the nearest maximum. It must not
 # look further: where coordinates are rounded, the score can be higher still for a needle that lies along a row of the grid.
+# It tilts by a shear that is measured in its own width, so that a step means as much for a thin ellipse as for a fat one.
 
 
 # %%
@@ -214,38 +215,43 @@ def _best_circle(score: Callable[[float], float], start: float, last: float | No
     )
 
 
-def _best_ellipse(score: Callable[[Array], float], start: Array, last: Array, events: int) -> Array:
+def _best_ellipse(score: Callable[[Array], float], start: float, last: Array, events: int) -> Array:
     from scipy.optimize import minimize
 
-    low, high = np.log([np.maximum(start / _RANGE, last / 3), np.minimum(start * _RANGE, last * 3)])
+    old, ends = ellipses(np.zeros(1), np.zeros(1), last), (start / _RANGE, start * _RANGE)
+    cos, sin = math.cos(old.angle), math.sin(old.angle)
+
+    def sizes(z: Array, least: float = 0, most: float = math.inf) -> Array:
+        along, across = widths = np.exp(z[:2])
+        if len(z) == 2:
+            return widths
+        turn, widths, _ = np.linalg.svd(
+            np.array([[cos, -sin], [sin, cos]]) @ [[along, 0], [z[2] * across, across]]
+        )
+        (xx, xy), (_, yy) = turn * np.log(widths.clip(least, most)) @ turn.T
+        return np.exp([xx, yy, xy])
+
+    limits = [*np.log(np.outer(old.bandwidth, [1 / 3, 3]).clip(*ends)), (-1, 1)][: len(last)]
     best = minimize(
-        lambda z: -score(np.exp(z)) / events,
-        np.log(last),
+        lambda z: -score(sizes(z)) / events,
+        np.r_[np.log(old.bandwidth), 0][: len(last)],
         method="L-BFGS-B",
-        bounds=list(zip(low, high, strict=True)),
-        options={"eps": 1e-6, "gtol": 1e-5, "ftol": 1e-14},
+        bounds=limits,
+        options={"eps": 1e-6, "gtol": 1e-5, "ftol": 1e-12},
     )
-    return np.exp(best.x)
+    return sizes(best.x, *ends)
 
 
-def _at_the_end(chosen: Any, start: float, background: Any) -> list[str]:
+def _at_the_end(shape: str, widths: Array, start: float) -> list[str]:
     """A warning for each bandwidth that has reached the end of its range."""
-    widths = background.bandwidth if np.ndim(chosen) else [chosen]
-    if np.ndim(chosen):
-        names = (
-            ["the bandwidth along the angle", "the bandwidth across the angle"]
-            if background.angle
-            else ["the bandwidth in x", "the bandwidth in y"]
-        )
-        wide, narrow = (
-            "the background looks constant in that direction",
-            "are coordinates rounded, or on one line?",
-        )
-    else:
-        names, wide, narrow = ["the bandwidth"], "the background looks constant", "are locations repeated?"
+    names = {"round": [""], "axes": [" in x", " in y"], "tilted": [" along the angle", " across the angle"]}[
+        shape
+    ]
+    wide = "the background looks constant" + " in that direction" * (shape != "round")
+    narrow = "are locations repeated?" if shape == "round" else "are coordinates rounded, or on one line?"
     return [
-        f"boundary: {name} ran to the end of its range, {width:.3g}: {wide if width > start else narrow}"
-        for name, width in zip(names, widths, strict=True)
+        f"boundary: the bandwidth{name} ran to the end of its range, {width:.3g}: {wide if width > start else narrow}"
+        for name, width in zip(names, widths, strict=False)
         if abs(math.log(width / start)) > math.log(_RANGE - 1)
     ]
 
@@ -298,9 +304,7 @@ def decluster_flp(
         score, last = forward.given(model, weight), chosen[-1] if chosen else None
         if last is None or shape == "round":
             last = circle(_best_circle(score, start, last))
-        chosen.append(
-            last if shape == "round" else _best_ellipse(score, circle(start), last, len(forward.later))
-        )
+        chosen.append(last if shape == "round" else _best_ellipse(score, start, last, len(forward.later)))
         return chosen[-1]
 
     density = KernelDensityBackground if shape == "round" else ellipses
@@ -308,11 +312,8 @@ def decluster_flp(
         result = alternate(fitter, model, circle(start), fixed, tolerance, max_rounds, "FLP", choose, density)
     if shape != "round":
         result = replace(result, options={**result.options, "shape": shape})
-    if chosen:
-        result = replace(
-            result, warnings=(*result.warnings, *_at_the_end(chosen[-1], start, result.model.background))
-        )
-    return announced(result, quiet)
+    ended = _at_the_end(shape, result.model.parts["background"].bandwidth, start)
+    return announced(replace(result, warnings=(*result.warnings, *ended)), quiet)
 
 
 # %% [markdown]

@@ -373,6 +373,8 @@ def nearest(districts: list[Record], event: Record) -> int:
 #| export
 def mass_in(region: Record, part: Record, centre: Record) -> Any:
     """The kernel's mass in the region: the sum over edges of (1/2π) ∫ F(√(d² + u²)) d / (d² + u²) du."""
+    if part["kind"] == "elliptical_density":  # the one kernel that is not round
+        return further.elliptical_share(part, centre, edges(region))
     total = mpf(0)
     for x0, y0, x1, y1 in edges(region):
         ax, ay, bx, by = x0 - centre["x"], y0 - centre["y"], x1 - centre["x"], y1 - centre["y"]
@@ -442,8 +444,10 @@ def background_mass(part: Record, window: Record, mass: Callable[..., Any]) -> A
             further.hotspot_total(part, crime, first, last) * mass(bump, crime)
             for crime, bump in further.hotspots(part)
         )
-    if part["kind"] == "elliptical_density" and region:
-        return duration * part["scale"] * further.elliptical_mass(part, edges(region))
+    if part["kind"] == "elliptical_density":
+        kernel = {name: part[name] for name in ("kind", "bandwidth", "angle")}
+        shares = [mass(kernel, {"x": x, "y": y}) for x, y in zip(part["x"], part["y"], strict=True)]
+        return duration * part["scale"] * mp.fdot(part["weight"], shares)
     if part["kind"] in ("kernel_density", "indicators"):
         return (
             duration * part.get("scale", 1) * sum(w * mass(bump, centre) for centre, w, bump in bumps(part))

@@ -38,6 +38,7 @@ from stpp_ref.checks import Array, InputError, number, numbers
 from stpp_ref.equality import ByValue
 from stpp_ref.events import Events
 from stpp_ref.model.backgrounds import KernelDensityBackground
+from stpp_ref.model.parts import check_parameters
 from stpp_ref.window import Window
 
 # %% tags=["imports"]
@@ -74,7 +75,9 @@ class EllipticalDensityBackground(ByValue):
     rates: ClassVar = ("scale",)
 
     def __post_init__(self) -> None:
-        widths = numbers("the elliptical density's bandwidth", np.atleast_1d(self.bandwidth))
+        check_parameters(self)
+        given = [self.bandwidth] if np.isscalar(self.bandwidth) else self.bandwidth
+        widths = numbers("the elliptical density's bandwidth", given)
         if len(widths) != 2 or widths.min() <= 0:
             raise InputError(
                 "an elliptical density's bandwidth must be two numbers greater than 0, along its angle and across it"

@@ -34,9 +34,18 @@ from stpp_ref.reading.files import counted
 
 # %%
 #| export
+def sorting(first: Array, *others: Array) -> Array:
+    """The rows in order of the `first` column, which has no NaN. The others are sorted only where that ties."""
+    order = np.argsort(first, kind="stable")
+    tied = (np.diff(first[order], prepend=np.nan) == 0) | (np.diff(first[order], append=np.nan) == 0)
+    rows = order[tied]
+    order[tied] = rows[np.lexsort([column[rows] for column in (*others[::-1], first)])]
+    return order
+
+
 def _tied(*columns: Array) -> Array:
     """For each row, whether another has the same values."""
-    order = np.lexsort(columns)
+    order = sorting(*columns)
     same = np.all([np.diff(column[order]) == 0 for column in columns], axis=0)
     tied = np.zeros(len(order), dtype=bool)
     tied[order[1:][same]] = tied[order[:-1][same]] = True

@@ -42,7 +42,7 @@ from stpp_ref.reading.selection import checked_where, chosen_rows
 from stpp_ref.reading.sources import as_table
 from stpp_ref.reading.stray_places import far_places, with_a_place
 from stpp_ref.reading.stray_times import far_times, with_a_time
-from stpp_ref.reading.ties import note_ties, step_of
+from stpp_ref.reading.ties import note_ties, sorting, step_of
 from stpp_ref.reading.times import read_times
 from stpp_ref.window import Window
 
@@ -218,7 +218,7 @@ def keep_all(events: Events, notes: list[str]) -> Events:
 
 def _sorted_events(t: Array, places: Array | None, marks: dict[str, Array]) -> Events:
     events = Events(t, *(() if places is None else places), **marks)
-    return events.take(np.lexsort([events[name] for name in ("magnitude", "y", "x", "t") if name in events]))
+    return events.take(sorting(*(events[name] for name in ("t", "x", "y", "magnitude") if name in events)))
 
 
 def _stated_unit(fields: Fields, roles: tuple[str, ...], unit: str) -> str:
