@@ -76,7 +76,7 @@ def iran() -> str:
 
 def italy() -> str:
     data = catalogue("italy")
-    return against(213, *timed(lambda: stpp.decluster_flp(*data, tolerance=1e-3, quiet=True)))
+    return against(213, *timed(lambda: stpp.decluster_flp(*data, shape="axes", tolerance=1e-3, quiet=True)))
 
 
 def phuket() -> str:

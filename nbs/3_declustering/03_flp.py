@@ -33,7 +33,10 @@ from stpp_ref.textbook.declustering import background_estimate, fit_with_map, ke
 from stpp_ref.textbook.space_time import intensity, separations
 
 # %% tags=["imports"]
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
+from scipy.optimize import minimize
 
 import stpp_ref as stpp
 from stpp_ref import plot
@@ -263,6 +266,60 @@ assert min(losses, key=losses.get) == "FLP"
 # FLP's map is much the closest. The narrower one has holes where fresh events fall, and Silverman's blurs the
 # four hills.
 #
+# ## A bandwidth for each axis
+#
+# Earthquakes follow faults. A round kernel that is narrow enough for a belt's width leaves it in lumps along its length. So
+# give the kernel a bandwidth $b_x$ in $x$ and $b_y$ in $y$, as the R package etasFLP does. We need no new score. Multiply
+# every $x$ by $\sqrt{b_y / b_x}$ and divide every $y$ by the same. No area changes, and the kernel becomes round, with
+# the bandwidth $\sqrt{b_x b_y}$. Here we maximise that score for a belt along the $x$ axis, and compare with the library.
+
+
+# %%
+def on_a_belt(degrees, shapes):
+    belt = stpp.EllipticalDensityBackground([10], [10], [4.0, 0.4], np.radians(degrees), scale=1.5)
+    model = replace(truth, background=belt)
+    drawn = stpp.simulate(model, window, rng=degrees)
+    return belt, [
+        stpp.decluster_flp(model, drawn, window, shape=s, tolerance=1e-3, quiet=True) for s in shapes
+    ]
+
+
+def score_by_axis(fit, bx, by):
+    drawn, w, stretch = fit.events, fit.background_probability, np.sqrt([1, by / bx, bx / by])
+    triggered = (1 - w) * stpp.intensity(fit.model, drawn, at=drawn)
+    rows = np.column_stack([drawn.t, drawn.x, drawn.y])
+    return forward_score(rows * stretch, box * stretch, w, triggered, np.sqrt(bx * by))
+
+
+_, (level,) = on_a_belt(0, ["axes"])
+bx, by = np.exp(minimize(lambda z: -score_by_axis(level, *np.exp(z)), [0, 0], method="Nelder-Mead").x)
+print(f"{bx:.2f} km along the belt, and {by:.2f} km across it")
+assert np.allclose([bx, by], level.model.background.bandwidth, rtol=0.01) and bx > 2 * by
+
+# %% [markdown]
+# That works because the belt lies along an axis. A diagonal belt looks the same from $x$ as from $y$, and two bandwidths
+# do nothing for it. The kernel must turn too, and `shape="tilted"` lets FLP choose the angle as a third number.
+
+# %%
+#| fig-cap: A diagonal belt, as FLP maps it with each shape of kernel. Only the tilted kernel can follow it.
+#| fig-alt: Three maps of a diagonal belt. With round kernels, and with a bandwidth for each axis, it is wide and lumpy. With tilted kernels it is narrow and smooth.
+shapes, losses = ["round", "axes", "tilted"], {}
+belt, fits = on_a_belt(45, shapes)
+fresh = belt.sample(stpp.Window(0, 2000, window.region), np.random.default_rng(1))
+for ax, shape, each in zip(plt.subplots(1, 3, figsize=(10, 2.9))[1], shapes, fits, strict=True):
+    found = each.model.background
+    ratio = belt.intensity(fresh) / belt.mass(window) / (found.intensity(fresh) / found.mass(window))
+    losses[shape] = np.log(ratio).mean()
+    plot.draw_field(found.intensity, window, label="per km² per day", ax=ax, vmin=0, vmax=0.15)
+    ax.set_title(f"{shape}: divergence {losses[shape]:.2f}")
+plt.show()
+assert losses["tilted"] < min(losses["round"], losses["axes"])
+
+# %% [markdown]
+# Each extra number is estimated with some noise, so on round hills the round kernel predicts best. And one angle cannot serve
+# belts that run in different directions. [The library's notebook](../library/declustering/03_flp.py) reports what each shape
+# gains over many catalogues.
+#
 # ## Breaking it: places that repeat
 #
 # FLP stops an event from predicting itself. It does not stop an event from predicting another at the same
@@ -295,6 +352,7 @@ assert best[1] < best[0]
 # - FLP scores each later event by a map that is made only from the events before it.
 # - The algorithm alternates between fitting the triggering, updating the weights, and maximising that score.
 # - Silverman's rule is only a start. It smooths too much when the map has several hills.
+# - A belt along an axis gains from a bandwidth for each axis. A diagonal belt needs a tilted kernel.
 # - In a long catalogue, repeated or rounded places mislead FLP into a bandwidth that is too small.
 #
 # ## Exercises

@@ -48,7 +48,9 @@ def test_equal_bandwidths_are_round_at_any_angle():
 
 def test_far_from_the_origin():
     moved = replace(BELT, x=BELT.x + 5e6, y=BELT.y - 3e6)
-    window = replace(WINDOW, region=shapely.transform(WINDOW.region, lambda corners: corners + [5e6, -3e6]))
+    window = replace(
+        WINDOW, region=shapely.transform(WINDOW.region, lambda corners: np.add(corners, [5e6, -3e6]))
+    )
     assert moved.mass(window) == pytest.approx(BELT.mass(WINDOW), rel=1e-13)
 
 

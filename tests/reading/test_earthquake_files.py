@@ -181,6 +181,30 @@ def test_zmap_with_comments(comment, read):
     assert catalogue.events == read(text).events and catalogue.notes == read(text).notes
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "", "about 13"])
+def test_zmap_with_a_title_and_a_damaged_first_row(cell, read):
+    text = (FILES / "zmap.dat").read_text(encoding="utf-8")
+    catalogue = read("Central Italy\n\n" + text.replace("13.00", cell) + text.replace("\t58.5", "\t59"))
+    assert len(catalogue.events) == 3 and "used: line 3 (" in said(catalogue)
+    assert "a title, from line 1" in said(catalogue)
+    with pytest.raises(stpp.InputError, match="no row names a column"):
+        read("a b c d e f g h i j\n" + text)
+
+
+@pytest.mark.parametrize(("name", "separator"), [("horus.txt", "\t"), ("scedc_fdsn.txt", "|")])
+def test_an_agencys_columns_in_another_order(name, separator, read):
+    text = (FILES / name).read_text(encoding="utf-8").lstrip("#")
+    catalogue = read(
+        "\n".join(separator.join(line.strip().split(separator)[::-1]) for line in text.splitlines())
+    )
+    assert catalogue.events.t.tolist() == read(text).events.t.tolist() and "time zone" not in said(catalogue)
+
+
+def test_the_scedcs_text_copied_from_a_browser(read):
+    text = (FILES / "scedc_yearly.txt").read_text(encoding="utf-8")
+    assert read(text.replace(" ", "\xa0")).events == read(text).events
+
+
 def test_a_comment_that_gives_another_order_is_believed_before_zmap(read):
     rows = "42.9 13.0 2019 3 2 2.1 11 4 42 58.5\n42.9 13.0 2019 3 3 2.4 9 4 42 58.5\n"
     catalogue = read("# lat lon year month day mag depth hour min sec\n" + rows)

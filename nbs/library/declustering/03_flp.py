@@ -244,14 +244,12 @@ def _best_ellipse(score: Callable[[Array], float], start: float, last: Array, ev
 
 def _at_the_end(shape: str, widths: Array, start: float) -> list[str]:
     """A warning for each bandwidth that has reached the end of its range."""
-    names = {"round": [""], "axes": [" in x", " in y"], "tilted": [" along the angle", " across the angle"]}[
-        shape
-    ]
+    names = {"round": [""], "axes": [" in x", " in y"], "tilted": [" along the angle", " across the angle"]}
     wide = "the background looks constant" + " in that direction" * (shape != "round")
     narrow = "are locations repeated?" if shape == "round" else "are coordinates rounded, or on one line?"
     return [
         f"boundary: the bandwidth{name} ran to the end of its range, {width:.3g}: {wide if width > start else narrow}"
-        for name, width in zip(names, widths, strict=False)
+        for name, width in zip(names[shape], widths, strict=False)
         if abs(math.log(width / start)) > math.log(_RANGE - 1)
     ]
 

@@ -70,21 +70,22 @@ TIME_ROLES = ("t", "date", "time", "year", "month", "day", "hour", "minute", "se
 _UNIT = re.compile(r"(.+?)(?:\s*[(\[](.*)[)\]]|[\s_/]+(utc|gmt|local|km|m|deg|degrees|dd|wgs84|days|[nsew]))")
 
 
-def _plain(text: str) -> str:
+def plain_name(text: str) -> str:
+    """The name's letters and digits, in lower case."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text[:200]).casefold()))
 
 
 def unit_of(name: str) -> str:
     """The unit that a column's name states, in lower case, or nothing."""
     match = _UNIT.fullmatch(name[:200].casefold())
-    return _plain(match[2] or match[3] or "") if match else ""
+    return plain_name(match[2] or match[3] or "") if match else ""
 
 
 def role_of(name: str) -> tuple[str, int] | None:
     """The role that this name suggests, and the name's rank."""
     match = _UNIT.fullmatch(name[:200].casefold())
     bare = match[1] if match else name.casefold().removeprefix("utc")
-    return _ROLES.get(_plain(name)) or _ROLES.get(_plain(bare))
+    return _ROLES.get(plain_name(name)) or _ROLES.get(plain_name(bare))
 
 
 def phrase_of(name: str) -> Phrase | None:
@@ -103,9 +104,9 @@ def phrase_of(name: str) -> Phrase | None:
 def header_score(row: Sequence[object], columns: Columns) -> int:
     """How many roles this row would fill as a header. Names that the user gave count most."""
     names = [cell for cell in row if isinstance(cell, str) and cell]
-    given = {_plain(name) for name in columns.values() if isinstance(name, str)} - {""}
+    given = {plain_name(name) for name in columns.values() if isinstance(name, str)} - {""}
     roles = {found[0] for name in names if (found := role_of(name) or phrase_of(name))}
-    return len(roles) + 10 * len(given & set(map(_plain, names)))
+    return len(roles) + 10 * len(given & set(map(plain_name, names)))
 
 
 def checked_columns(columns: object) -> Columns:
@@ -135,7 +136,7 @@ def position_of(names: Sequence[str], wanted: str | int) -> int:
             raise InputError(f"there is no column {wanted}: positions run from 0 to {len(names) - 1}")
         return wanted
     found = [i for i, name in enumerate(names) if name == wanted.strip()]
-    found = found or [i for i, name in enumerate(names) if _plain(name) == _plain(wanted) != ""]
+    found = found or [i for i, name in enumerate(names) if plain_name(name) == plain_name(wanted) != ""]
     if len(found) != 1:
         problem = "more than one column is" if found else "no column is"
         raise InputError(f"{problem} named {shown(wanted)}. The columns are {quoted_names(names)}")

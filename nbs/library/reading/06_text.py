@@ -46,6 +46,8 @@ from stpp_ref.reading.rows import (
 # %%
 #| export
 _SEPARATORS = ("\t", ";", "|", ",")
+COMMENT = r"#(?!N/A|DIV/0!|[A-Z]+[!?])"  # a spreadsheet's errors begin with the same sign
+_is_comment = re.compile(COMMENT).match
 
 
 def _split(line: str, separator: str) -> list[Cell]:
@@ -62,7 +64,7 @@ def _layout(head: list[str], columns: Columns) -> tuple[str, int | None]:
         separator = max(found, key=lambda each: found[each][0])
         if found[separator][0][0]:
             return separator, found[separator][1]
-    filled = [line for line in head if line.strip() and not line.startswith("#")]
+    filled = [line for line in head if line.strip() and not _is_comment(line)]
     separator = next(
         (each for each in _SEPARATORS if filled and all(each in line for line in filled[:5])), " "
     )
@@ -196,10 +198,10 @@ def _lines(text: str) -> Iterator[str]:
 def _uncommented(lines: Iterator[str], headless: bool) -> Iterator[str]:
     """A header may be written as a comment. With no header, the comments at the top become blank lines."""
     for line in lines:
-        if headless and (line.startswith("#") or not line.strip()):
+        if headless and (_is_comment(line) or not line.strip()):
             yield "\n"
         else:
-            yield line.lstrip("#%")
+            yield line.lstrip("%" if headless else "#%")
             break
     yield from lines
 
@@ -236,7 +238,7 @@ def text_table(text: str, columns: Columns, notes: list[str], above: int = 0) ->
     skipped = above + (at or 0)
     body = _text_rows(careful, skipped, odd)
     if at is None:
-        first = next(line for line in head if line.strip() and not line.startswith("#"))
+        first = next(line for line in head if line.strip() and not _is_comment(line))
         header: list[Cell] = [f"column_{i}" for i in range(len(_split(first, separator)))]
     else:
         note_preamble([[line.strip(f" {separator}")] for line in head[:at]], "line", notes)

@@ -28,10 +28,10 @@ import numpy as np
 
 from stpp_ref.checks import InputError
 from stpp_ref.reading.files import counted, shown
-from stpp_ref.reading.names import Columns, role_of
+from stpp_ref.reading.names import Columns, header_score, plain_name, role_of
 from stpp_ref.reading.numerals import read_each, small_number
 from stpp_ref.reading.rows import Table
-from stpp_ref.reading.text import text_table
+from stpp_ref.reading.text import COMMENT, text_table
 
 # %% [markdown]
 # **The ISC** puts its table between a preamble and the word `STOP`, often inside a web page. Its header has room for
@@ -82,7 +82,7 @@ def _isc(text: str, header: re.Match[str], notes: list[str]) -> str:
 
 # %%
 #| export
-_SCEDC = re.compile(r"^#YYYY?/MM/DD[ \t]+HH:mm:SS\.ss[ \t].*$", re.MULTILINE)
+_SCEDC = re.compile(r"^#YYYY?/MM/DD[ \t\xa0]+HH:mm:SS\.ss[ \t\xa0].*$", re.MULTILINE)
 _NO_EVENT = re.compile(r"^(?:#|</?(?i:pre|html|body)|Number of |SCSN Catalog Search).*", re.MULTILINE)
 
 
@@ -111,15 +111,16 @@ def _scedc(text: str, columns: Columns, notes: list[str]) -> Table:
 
 # %%
 #| export
-_HORUS = "year|mo|da|ho|mi|se|lat|lon|depth|mw|sigmw"
+_HORUS = ("year", "mo", "da", "ho", "mi", "se", "lat", "lon", "mw", "sigmw")
 
 
-def _carry(table: Table, notes: list[str]) -> None:
-    clocks = np.column_stack([read_each(small_number, column) for column in table.columns[3:6]])
+def _carry(table: Table, positions: list[int], notes: list[str]) -> None:
+    """`positions` are those of the columns from the year to the second."""
+    parts, carried = [list(table.columns[at]) for at in positions], []
+    clocks = np.column_stack([read_each(small_number, column) for column in parts[3:]])
     over = (
         (clocks >= [24, 60, 60]).any(axis=1) & (clocks >= 0).all(axis=1) & (clocks < [25, 61, 99]).all(axis=1)
     )
-    parts, carried = [list(column) for column in table.columns[:6]], []
     for row in np.flatnonzero(over).tolist():
         with contextlib.suppress(ValueError, OverflowError):  # a row with no such date is reported later
             year, month, day = (int(small_number(column[row])) for column in parts[:3])
@@ -128,7 +129,8 @@ def _carry(table: Table, notes: list[str]) -> None:
                 column[row] = cell
             carried.append(row)
     if carried:
-        table.columns[:6] = parts
+        for at, column in zip(positions, parts, strict=True):
+            table.columns[at] = column
         notes.append(
             f"Seconds or minutes of 60 or more, or an hour of 24, are carried over in {table.rows(carried)}."
         )
@@ -147,7 +149,7 @@ _ZMAP = ("longitude", "latitude", "year", "month", "day", "magnitude", "depth", 
 _RANGES = {0: (-180, 360), 1: (-90, 90), 2: (1000, 2200), 3: (1, 12), 4: (1, 31), 7: (0, 24), 8: (0, 60)}
 
 
-_COMMENT = re.compile(r"^[ \t]*[#%].*", re.MULTILINE)
+_COMMENT = re.compile(rf"^[ \t]*(?:{COMMENT}|%).*", re.MULTILINE)
 
 
 def _has_own_order(comment: str, year: str) -> bool:
@@ -158,23 +160,45 @@ def _has_own_order(comment: str, year: str) -> bool:
     return lists_columns and not (in_order and not year.isdecimal())
 
 
-def _is_zmap(head: str) -> bool:
-    lines = head.split("\n", 200)[:200]
-    at = next((at for at, line in enumerate(lines) if line.strip() and not _COMMENT.match(line)), 0)
-    line = lines[at][:1000].strip(" \t;,")
+def _cells(line: str) -> list[str]:
+    line = line[:1000].strip(" \t;,")
     cells = re.split(r"[\s;]+" if re.search(r"[\s;]", line) and ", " not in line else ", ?", line)
-    values = np.array([small_number(cell.strip('"')) if cell.lower() != "nan" else 0 for cell in cells])
+    return [cell.strip('"') for cell in cells]
+
+
+def _is_zmap_row(cells: list[str]) -> bool:
+    values = np.array([small_number(cell) if cell.lower() != "nan" else 0 for cell in cells])
     return (
         9 <= len(values) <= 20
         and not np.isnan(values).any()
         and all(low <= values[at] <= high for at, (low, high) in _RANGES.items())
         and not (values[[3, 4, 7, 8]] % 1).any()
-        and not any(_has_own_order(comment, cells[2]) for comment in lines[:at])
     )
 
 
-def _zmap(text: str, notes: list[str]) -> Table:
-    table = text_table(_COMMENT.sub("", text), {"t": 0}, notes)
+def _zmap_title(head: str, columns: Columns) -> int | None:
+    """How many lines of title and comment come before ZMAP's rows, or None if the file is not ZMAP."""
+    lines = head.split("\n", 200)[:200]
+    rows = [(at, _cells(line)) for at, line in enumerate(lines) if line.strip() and not _COMMENT.match(line)][
+        :4
+    ]
+    start = None
+    for at, cells in rows:
+        if _is_zmap_row(cells):
+            own = any(_has_own_order(line, cells[2]) for line in lines[:at])
+            return None if own else at if start is None else start
+        if sum(not np.isnan(small_number(cell)) for cell in cells) >= 8:  # a damaged row
+            start = at if start is None else start
+        elif len(cells) >= 9 or header_score(cells, columns):  # a header
+            break
+    return None
+
+
+def _zmap(text: str, title: int, notes: list[str]) -> Table:
+    *above, body = _COMMENT.sub("", text).split("\n", title)
+    if skipped := [at + 1 for at, line in enumerate(above) if line.strip(" \t;,")]:
+        notes.append(f"The text above the rows is taken for a title, from line {skipped[0]}.")
+    table = text_table(body, {"t": 0}, notes, above=title)
     table.names[: len(_ZMAP)] = _ZMAP[: len(table.names)]
     written, month, day = (np.array(list(map(small_number, column))) for column in table.columns[2:5])
     within_year = (month - 1 + (day - 0.5) / 31) / 12
@@ -195,7 +219,8 @@ def _zmap(text: str, notes: list[str]) -> Table:
 
 # %%
 #| export
-_IN_UTC = re.compile(r"eventid\|time\|latitude\|longt?itude|" + re.escape(_HORUS))
+_FDSN = re.compile(r"eventid\|time\|latitude\|longt?itude", re.IGNORECASE)
+_FDSN_NAMES = {"eventid", "time", "latitude", "depthkm", "magtype"}  # which show it in any order
 
 
 def bulletin_table(text: str, columns: Columns, notes: list[str]) -> Table:
@@ -208,14 +233,17 @@ def bulletin_table(text: str, columns: Columns, notes: list[str]) -> Table:
     elif "DATA_TYPE EVENT_CATALOGUE" in head and "No events were found" in head:
         raise InputError("there are no events: the ISC found none")
     elif _SCEDC.search(head):
-        table = _scedc(text, columns, notes)
-    elif _is_zmap(head) and not any(isinstance(at, int) for at in columns.values()):
-        table = _zmap(text, notes)
+        table = _scedc(text.replace("\xa0", " "), columns, notes)
+    elif (title := _zmap_title(head, columns)) is not None and not any(
+        isinstance(at, int) for at in columns.values()
+    ):
+        table = _zmap(text, title, notes)
     else:
         table = text_table(text, columns, notes)
-        zoned = bool(_IN_UTC.match(names := "|".join(table.names).lower()))
-        if names.startswith(_HORUS):
-            _carry(table, notes)
+        names = list(map(plain_name, table.names))
+        if horus := set(names) >= set(_HORUS):
+            _carry(table, [names.index(name) for name in _HORUS[:6]], notes)
+        zoned = horus or bool(_FDSN.match("|".join(table.names))) or set(names) >= _FDSN_NAMES
     table.timezone = "UTC" if zoned else None
     return table
 
