@@ -109,8 +109,9 @@ _FAMILIAR = {
     "fit": "exponential omori omori_unnormalised gaussian power_law gamma plane",
     "decluster": "gaussian",
 }
-_NEWER = ("_sum", "typed_exp", "tapered", "exponential+cutoff", "step", "hotspots", "cross_fitted", "address")
-_NEWER += ("elliptical",)
+_NEWER = (
+    "_sum", "typed_exp", "tapered", "exponential+cutoff", "step", "hotspots", "cross_fitted", "address", "elliptical",
+)  # fmt: skip
 _EXTENDED = {"evaluate": "typed grid histogram modulated indicators True", "simulate": "exponential gamma"}
 
 

@@ -231,7 +231,7 @@ def _best_ellipse(score: Callable[[Array], float], start: float, last: Array, ev
         (xx, xy), (_, yy) = turn * np.log(widths.clip(least, most)) @ turn.T
         return np.exp([xx, yy, xy])
 
-    limits = [*np.log(np.outer(old.bandwidth, [1 / 3, 3]).clip(*ends)), (-1, 1)][: len(last)]
+    limits: Any = [*np.log(np.outer(old.bandwidth, [1 / 3, 3]).clip(*ends)), (-1, 1)][: len(last)]
     best = minimize(
         lambda z: -score(sizes(z)) / events,
         np.r_[np.log(old.bandwidth), 0][: len(last)],
