@@ -63,6 +63,7 @@ if TYPE_CHECKING:
     from stpp_ref.model.types import TypedProductivity
     from stpp_ref.model.histograms import HistogramProductivity
     from stpp_ref.model.modulated import ModulatedProductivity
+    from stpp_ref.model.modulated_alpha import ModulatedAlpha
     from stpp_ref.model.indicators import IndicatorProductivity
     from stpp_ref.model.endemic import LogLinearProductivity
     from stpp_ref.model.network import NetworkProductivity
@@ -71,6 +72,7 @@ if TYPE_CHECKING:
     from stpp_ref.model.exponential_sum import ExponentialSum
     from stpp_ref.model.typed_delays import TypedExponential
     from stpp_ref.model.tapered import TaperedOmori
+    from stpp_ref.model.modulated_omori import ModulatedOmori
     from stpp_ref.model.histograms import HistogramTime
     from stpp_ref.model.epidemic_kernels import LogNormal
     from stpp_ref.model.steps import StepTime

@@ -49,6 +49,7 @@ def masses_within(model: Hawkes, role: str, limits: Array) -> Array:
     parents = Events(zeros, zeros, zeros, magnitude=zeros + least_magnitude(model), type=zeros)
     if (kernel := model.parts.get(role)) is None:
         return zeros + 1
+    kernel = getattr(kernel, "unmodulated", kernel)  # an ordinary parent is at no particular time or place
     return kernel.mass(zeros, limits, with_lag(kernel, with_child_type(kernel, parents, 0), 0.0))
 
 
@@ -126,11 +127,11 @@ class Units:
     def _part(self, role: str, record: dict[str, Any]) -> dict[str, Any]:
         units = replace(self, dt=0.0) if "period" in record else self  # knots lie within the period
         new: dict[str, Any] = {
-            n: self._part(role, v) if n in ("shape", "factor") else units._field(n, v)
+            n: self._part(role, v) if n in ("shape", "factor", "alpha_factor") else units._field(n, v)
             for n, v in record.items()
         }
         if role in ("time", "space"):
-            sized = record.keys() & {"scale", "c", "tau", "length", "median", "edges", "cutoff"}
+            sized = record.keys() & {"scale", "c", "tau", "pivot", "length", "median", "edges", "cutoff"}
             new |= {name: np.multiply(record[name], getattr(self, role)).tolist() for name in sized}
         if record["kind"] == "hotspots" and "rate" in record:
             new["rate"] /= self.time * self.space**2

@@ -9,34 +9,44 @@
 # %% [markdown]
 # # Parameters that vary smoothly
 #
-# > A background and a productivity that vary smoothly, in time or over a map.
+# > A background, a productivity, and the exponents $\alpha$ and $p$, that vary smoothly in time or over a map.
 #
 # This module fits a background and a productivity that are penalised splines in time, or piecewise linear on
 # triangles. [Change points and varying parameters](../../7_applications/04_changing_parameters.py) derives
-# the method for a known kernel, and applies it to Swiss earthquakes. Here we add the triangles, and the
-# refitting of the kernels.
+# the method for a known kernel, and applies it to Swiss earthquakes. Here we add the triangles, the
+# refitting of the kernels, and ETAS's $\alpha$ and Omori's $p$.
 
 # %% tags=["imports"]
 #| default_exp estimation.varying
 
 # %% tags=["imports"]
 #| export
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stpp_ref.checks import Array, InputError, one_of, whole_number
+from stpp_ref.estimation.exponents import (
+    EXPONENTS,
+    check_exponents,
+    exponent_design,
+    natural_pivot,
+    with_exponents,
+    without_exponents,
+)
 from stpp_ref.estimation.fitting import Fitter, held_and_free
-from stpp_ref.estimation.result import Fit, announced
+from stpp_ref.estimation.result import Fit, announced, children_within
 from stpp_ref.events import Events
 from stpp_ref.likelihood.working import Likelihood, blocks, intensity
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.abilities import traits
 from stpp_ref.model.marks import ExponentialProductivity
 from stpp_ref.model.modulated import ModulatedBackground, ModulatedProductivity, Spline, Triangles
+from stpp_ref.model.modulated_alpha import ModulatedAlpha
 from stpp_ref.runtime import progress, quietly
 from stpp_ref.window import Window
 
@@ -96,12 +106,14 @@ def flat_factor(known: Events, window: Window, over: str, nodes: int) -> Any:
 # %%
 #| export
 def design(model: Hawkes, factor: Any, role: str, likelihood: Likelihood) -> tuple[Array, Array]:
-    """B and E of equation (1), for one role of a model that is not yet modulated."""
+    """B and E of equation (1), for one role of a model that is not yet modulated in it. An exponent must be."""
     scored, parents, window = likelihood.scored, likelihood.parents, likelihood.window
     events = scored if role == "background" else parents
     phi = np.zeros((len(events), len(factor.values)))  # each tent's height at each event
     nodes, heights = factor.corners(events)
     np.put_along_axis(phi, nodes, heights, axis=1)
+    if role in EXPONENTS:
+        return exponent_design(model, phi, role, likelihood)
     if role == "background":
         tents = (replace(factor, values=unit) for unit in np.eye(phi.shape[1]))
         E = np.array([ModulatedBackground(tent, model.background).mass(window) for tent in tents])
@@ -169,6 +181,7 @@ class Penalised(NamedTuple):
     y: Array
     evidence: float
     converged: bool
+    height: float
 
 
 def penalised_fit(B: Array, E: Array, S: Array, stiffness: list[float], y: Array) -> Penalised:
@@ -193,33 +206,37 @@ def penalised_fit(B: Array, E: Array, S: Array, stiffness: list[float], y: Array
     )  # one event's worth of each level
     log_det = np.linalg.slogdet(curvature + levels)[1]
     evidence = height(y) + ((len(S) - 1) * np.log(stiffness).sum() - log_det) / 2
-    return Penalised(y, float(evidence), bool(converged))
+    return Penalised(y, float(evidence), bool(converged), float(height(y)))
 
 
 # %% [markdown]
 # We try a ladder of stiffnesses for each function in turn, from one so high that the function is flat. Each
-# rung starts from the fit at the one before, and we stop once the evidence has fallen well below its best.
+# rung starts from the fit at the one before, and we stop once the evidence has fallen well below its best. An exponent
+# gets two more rungs near the top, since the data can show a change of a few per cent in $p$.
 
 # %%
 #| export
 LADDER = [1e5, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.03, 0.01]
+FINE_LADDER = [LADDER[0], 1000.0, 300.0, *LADDER[1:]]
+Solver = Callable[[list[float], Array], Penalised]  # from the stiffnesses and a start
 
 
 def choose_stiffness(
-    B: Array, E: Array, S: Array, stiffness: list[float], y: Array, free: Collection[int]
+    solve: Solver, roles: list[str], stiffness: list[float], y: Array, free: Collection[int]
 ) -> tuple[list[float], Penalised]:
     """The best rung for each of the `free` functions with the others held, and the fit there."""
     stiffness, top = list(stiffness), None
     for k in free:
         fits: list[Penalised] = []
-        for rung in LADDER:
+        ladder = FINE_LADDER if roles[k] in EXPONENTS else LADDER
+        for rung in ladder:
             trial = [*stiffness[:k], rung, *stiffness[k + 1 :]]
-            fits.append(penalised_fit(B, E, S, trial, fits[-1].y if fits else y))
+            fits.append(solve(trial, fits[-1].y if fits else y))
             if fits[-1].evidence < max(each.evidence for each in fits) - 5:
                 break
         best = max(range(len(fits)), key=lambda rung: fits[rung].evidence)
-        stiffness[k], y, top = LADDER[best], fits[best].y, fits[best]
-    return stiffness, top or penalised_fit(B, E, S, stiffness, y)
+        stiffness[k], y, top = ladder[best], fits[best].y, fits[best]
+    return stiffness, top or solve(stiffness, y)
 
 
 # %% [markdown]
@@ -232,18 +249,26 @@ def choose_stiffness(
 
 # %%
 #| export
-def _modulated(model: Hawkes, factors: dict[str, Any]) -> Hawkes:
+def _modulated(model: Hawkes, factors: dict[str, Any], pivot: float | None = None) -> Hawkes:
     parts: dict[str, Any] = {}
     if "background" in factors:
         parts["background"] = ModulatedBackground(factors["background"], model.background)
-    if "productivity" in factors:
-        if getattr(own := model.parts["productivity"], "kind", None) not in ("constant", "exponential"):
+    own = model.parts["productivity"]
+    if "productivity" in factors and isinstance(own, ModulatedAlpha):
+        parts["productivity"] = replace(own, factor=factors["productivity"])
+    elif "productivity" in factors:
+        if getattr(own, "kind", None) not in ("constant", "exponential"):
             raise InputError(
                 f"a {type(own).__name__} cannot vary: it must be constant, or exponential in magnitude"
             )
         fields = (own.mean,) if own.kind == "constant" else (own.base, own.alpha, own.reference)
         parts["productivity"] = ModulatedProductivity(factors["productivity"], *fields)
-    return replace(model, **parts)
+    return with_exponents(replace(model, **parts), factors, pivot)
+
+
+def _factors(flat: Any, roles: list[str], y: Array) -> dict[str, Any]:
+    values = np.split(np.exp(y), len(roles))
+    return {role: replace(flat, values=own) for role, own in zip(roles, values, strict=True)}
 
 
 # %% [markdown]
@@ -255,6 +280,7 @@ def _modulated(model: Hawkes, factors: dict[str, Any]) -> Hawkes:
 #| export
 def _plain(model: Hawkes, roles: Collection[str]) -> Hawkes:
     """The model without its factors in these roles."""
+    model = without_exponents(model, roles)
     background, own = model.parts["background"], model.parts["productivity"]
     if "background" in roles and getattr(background, "kind", None) == "modulated":
         model = replace(model, background=background.shape)
@@ -263,6 +289,8 @@ def _plain(model: Hawkes, roles: Collection[str]) -> Hawkes:
             base=own.base, alpha=own.alpha, reference=own.reference
         )
         model = replace(model, productivity=sized or own.base)
+    if "productivity" in roles and isinstance(own, ModulatedAlpha):
+        model = replace(model, productivity=replace(own, factor=None))
     return model
 
 
@@ -275,6 +303,78 @@ def _all_designs(model: Hawkes, flat: Any, roles: list[str], likelihood: Likelih
 
 
 # %% [markdown]
+# ## Exponents
+#
+# A factor on $\alpha$ or on $p$ has the same nodes, the same penalty and the same evidence. But (1) is no longer true. So we
+# replace $\lambda_i$ and $\Lambda$ by their [tangents](10_exponents.py) at the present values, which have the form (1) with
+# a held column. We maximise (2) for the tangents, halve the step until the true (2) rises, and draw the tangents again. Where
+# that stops, the true gradient is 0. The curvature $C$ needs only first derivatives, so it too is the true one.
+
+
+# %%
+#| export
+class Tangents:
+    """A solver for roles that include an exponent. The `model` has no factors in them."""
+
+    def __init__(
+        self, model: Hawkes, flat: Any, roles: list[str], pivot: float | None, likelihood: Likelihood
+    ) -> None:
+        self.model_at = lambda y: _modulated(model, _factors(flat, roles, y), pivot)
+        self.flat, self.roles, self.likelihood, self.S = flat, roles, likelihood, roughness(flat)
+        self._last: tuple[Array, Array, Array, float] | None = None
+
+    def _tangent(self, y: Array) -> tuple[Array, Array, float]:
+        """B, E and the true log-likelihood. The last are kept, since each rung starts where another ended."""
+        if self._last is None or not np.array_equal(y, self._last[0]):
+            model, likelihood = self.model_at(y), self.likelihood
+            forms = {role: model if role in EXPONENTS else _plain(model, [role]) for role in self.roles}
+            B, E = zip(*(design(forms[role], self.flat, role, likelihood) for role in forms), strict=True)
+            at = likelihood(model, gradient=False)
+            held = at.intensity[likelihood.rows] - np.hstack(B) @ np.exp(y)
+            self._last = y, np.column_stack([*B, held]), np.concatenate(E), at.loglik
+        return self._last[1:]
+
+    def _loglik(self, y: Array) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                return self.likelihood(self.model_at(y), gradient=False).loglik
+        except InputError:  # the step has made a kernel's mass infinite
+            return -np.inf
+
+    def __call__(self, stiffness: list[float], y: Array) -> Penalised:
+        penalty = np.kron(np.diag(stiffness), self.S)
+        for _ in range(50):
+            B, E, loglik = self._tangent(y)
+            top = penalised_fit(B, E, self.S, stiffness, y)
+            height, step = float(loglik - y @ penalty @ y / 2), top.y - y
+            trials = (y + step / max(1, abs(step).max()) / 2**k for k in range(30))
+            heights = ((each, self._loglik(each) - float(each @ penalty @ each) / 2) for each in trials)
+            y, reached = next((pair for pair in heights if pair[1] > height), (y, height))
+            if converged := reached - height < 1e-3:
+                break
+        return Penalised(y, top.evidence - top.height + reached, converged and top.converged, reached)
+
+
+# %% [markdown]
+# The penalty does not care about a function's level. So we scale the factor on an exponent to a mean of 1 over the scored
+# events, and move the rest into the parameter. The estimate of `productivity.alpha` or of `time.p` is then the mean over them.
+
+
+# %%
+#| export
+def _centred(model: Hawkes, flat: Any, roles: list[str], y: Array, scored: Events) -> tuple[Hawkes, Array]:
+    rows = y.reshape(len(roles), -1).copy()
+    for row, (role, factor) in zip(rows, _factors(flat, roles, y).items(), strict=True):
+        if name := EXPONENTS.get(role):
+            mean, least = float(factor.at(scored).mean()), max(model.bounds[name][0], 0.0)
+            model = model.with_parameters({name: least + (model.parameters[name] - least) * mean})
+            row -= np.log(mean)
+    return model, rows.ravel()
+
+
+# %% [markdown]
+# ## The rounds
+#
 # The fit begins with nothing varying, and then repeats three steps until the log-likelihood settles.
 #
 # 1. Find $B$ and $E$ for the present kernels.
@@ -302,22 +402,28 @@ def settle(
 ) -> Settled:
     """Repeat the three steps from the fit `last`. Only the roles in the places `free` may leave the top rung.
 
-    If `rough`, they are held on a low rung for two rounds first.
+    If `rough`, those that are not exponents are held on a low rung for two rounds first.
     """
+    curved = not EXPONENTS.keys().isdisjoint(roles)
+    pivot = natural_pivot(last.model, fitter.quick) if "p" in roles else None
     S, stiffness, y = roughness(flat), [LADDER[0]] * len(roles), np.zeros(len(roles) * len(flat.values))
     path, done, first = [last.loglik], False, 3 if rough else 1
-    stiffness = [0.3 if rough and k in free else xi for k, xi in enumerate(stiffness)]
+    stiffness = [
+        0.3 if rough and k in free and roles[k] not in EXPONENTS else xi for k, xi in enumerate(stiffness)
+    ]
     with progress("Penalised fit", unit="rounds") as bar:
         while not done and len(path) <= max_rounds:
             model = _plain(last.model, roles)
-            B, E = _all_designs(model, flat, roles, fitter.quick)
-            stiffness, top = choose_stiffness(
-                B, E, S, stiffness, y, free if first <= len(path) < first + 3 else ()
+            solve: Solver = (
+                Tangents(model, flat, roles, pivot, fitter.quick)
+                if curved
+                else partial(penalised_fit, *_all_designs(model, flat, roles, fitter.quick), S)
             )
-            y = top.y
-            values = np.split(np.exp(y), len(roles))
-            factors = {role: replace(flat, values=own) for role, own in zip(roles, values, strict=True)}
-            last = fitter(_modulated(model, factors), last.fixed, start="warm")
+            stiffness, top = choose_stiffness(
+                solve, roles, stiffness, y, free if first <= len(path) < first + 3 else ()
+            )
+            model, y = _centred(model, flat, roles, top.y, fitter.quick.scored)
+            last = fitter(_modulated(model, _factors(flat, roles, y), pivot), last.fixed, start="warm")
             done = (
                 len(path) >= (first + 2 if free else 1)
                 and abs(last.loglik - path[-1]) < 0.01
@@ -326,7 +432,9 @@ def settle(
             path.append(last.loglik)
             bar.update()
     zeros: dict[str, Any] = dict.fromkeys(roles, 0.0)
-    unpaid = fitter.quick.compensator(replace(model, **zeros))[0]  # the held column's share of Λ
+    unpaid = (
+        0 if curved else fitter.quick.compensator(replace(model, **zeros))[0]
+    )  # the held column's share of Λ
     return Settled(replace(last, path=tuple(path)), stiffness, top.evidence - unpaid, done)
 
 
@@ -335,7 +443,8 @@ def settle(
 # it varies, less that of the best in which it is flat. The flat model must have a fit of its own. Left with the
 # varying model's kernels, it would do worse than it can, since it explains a swell by slower triggering, and
 # the gain would come out several times too large. So we settle once for each choice of the parts that may vary.
-# If a part chose the top rung anyway, one fit serves for two choices.
+# If a part chose the top rung anyway, one fit serves for two choices. With exponents there may be sixteen choices, so it
+# then serves for all that lie between those two.
 #
 # Slow triggering can also trap the search: with those kernels held, a swell has nothing left to explain. So a
 # background that comes out nearly flat gets a second try, from a rough start.
@@ -359,6 +468,9 @@ def contest(
                 varied = tuple(k for k in free if entry.stiffness[k] < LADDER[0])
                 entries[free] = entry
                 entries.setdefault(varied, entry)
+                for size in range(len(free)) if EXPONENTS.keys() & roles else ():
+                    for between in (each for each in combinations(free, size) if set(varied) <= set(each)):
+                        entries.setdefault(between, entry)
     best = max(entries.values(), key=lambda entry: entry.evidence)
     rivals = [max(e.evidence for free, e in entries.items() if k not in free) for k in range(len(roles))]
     return best, [best.evidence - rival for rival in rivals], tried
@@ -371,8 +483,12 @@ def contest(
 
 # %%
 #| export
-def _close_rivals(best: Settled, tried: list[Settled]) -> list[str]:
-    ratios = [each.fit.branching_ratio for each in tried if each.evidence > best.evidence - 2]
+def _close_rivals(best: Settled, tried: list[Settled], roles: list[str]) -> list[str]:
+    close = [each.fit for each in tried if each.evidence > best.evidence - 2]
+    if EXPONENTS.keys() & roles:  # a small change of p can make the whole mass infinite
+        ratios = [children_within(each.model, each.events, each.window) for each in close]
+    else:
+        ratios = [each.branching_ratio for each in close]
     if not max(ratios) > min(ratios) + 0.2:
         return []
     return [
@@ -381,13 +497,43 @@ def _close_rivals(best: Settled, tried: list[Settled]) -> list[str]:
     ]
 
 
+# %% [markdown]
+# Two parts can also stand in for each other. A higher $\alpha$ and a higher productivity both mean more children, and only
+# the parents' magnitudes tell them apart. Each may then have a small gain, because the other can do its work, although one of
+# them certainly varies. We look for a pair that gains 2 together, when neither does alone.
+
+
+# %%
+#| export
+def _stand_ins(best: Settled, tried: list[Settled], roles: list[str], gains: list[float]) -> list[str]:
+    notes = []
+    for pair in combinations(range(len(roles)), 2):
+        first, second = (roles[k] for k in pair)
+        both_flat = (each.evidence for each in tried if all(each.stiffness[k] == LADDER[0] for k in pair))
+        together = best.evidence - max(both_flat)
+        if EXPONENTS.keys() & {first, second} and max(gains[k] for k in pair) < 2 <= together:
+            notes.append(
+                f"ambiguous: {_called(first)} and {_called(second)} gain {together:.1f} together, but either can do the "
+                "other's work, so these events cannot tell which of them varies."
+            )
+    return notes
+
+
+def _called(role: str) -> str:
+    return role if role in EXPONENTS else f"the {role}"
+
+
 # %%
 #| export
 def fit_varying(
     model: Hawkes, events: Events, window: Window, *, over: str, parts: Collection[str] = ("background", "productivity"),
     nodes: int = 50, fixed: Collection[str] = (), integral: str = "exact", max_rounds: int = 30, quiet: bool = False,
 ) -> Fit:  # fmt: skip
-    """Fit a model whose background or productivity, or both, vary smoothly `over` "time" or "space".
+    """Fit a model some of whose `parts` vary smoothly `over` "time" or "space".
+
+    They may be "background", "productivity", ETAS's "alpha" and Omori's "p". The last three are read at the parent.
+    In the result, `model.productivity.alpha_at` and `model.time.p_at` give the exponents at any events, and their
+    estimates are their means over the scored ones. A change in the productivity can pass for one in alpha, so name both.
 
     Up to `nodes` of the events are nodes. The result's `findings` give each part's stiffness, and its gain in log
     evidence over the best fit in which it does not vary. A gain below 2 or so is no evidence of any.
@@ -399,7 +545,7 @@ def fit_varying(
     True
     """
     roles = [
-        one_of("part that can vary", role, ["background", "productivity"])
+        one_of("part that can vary", role, ["background", "productivity", *EXPONENTS])
         for role in dict.fromkeys([parts] if isinstance(parts, str) else parts)
     ]
     if traits(model.productivity).types:
@@ -409,14 +555,16 @@ def fit_varying(
     fitter, held = Fitter(events, window, integral), held_and_free(model, fixed)[0]
     for name in (name for name in held if name.partition(".")[0] in roles and name not in model.bounds):
         raise InputError(f"{name} cannot be fixed, since it is the level of a part that varies")
+    check_exponents(model, roles, held, fitter.exact.parents)
     with quietly(quiet):
         given = fitter.anchored(_plain(model, roles), held, weight="productivity" in roles)
         plain = fitter(given.model, given.held, start="warm")
-        if not roles or (
-            "productivity" in roles and not plain.model.productivity.of(fitter.exact.parents).any()
-        ):
+        childless = (
+            set(roles) - {"background"} and not plain.model.productivity.of(fitter.exact.parents).any()
+        )
+        if not roles or childless:
             raise InputError(
-                "nothing can vary: name some parts, and not a productivity that is estimated at 0"
+                "nothing can vary: name some parts, and not a productivity that is estimated at 0, or its alpha or p"
             )
         flat = flat_factor(fitter.exact.parents, window, over, whole_number("nodes", nodes, low=1))
         best, gains, tried = contest(
@@ -424,12 +572,17 @@ def fit_varying(
         )
     last, stiffness, done = best.fit, best.stiffness, all(each.done for each in tried)
     notes = [f"not converged: the functions were still changing after {max_rounds} rounds."] * (not done)
-    notes += _close_rivals(best, tried)
+    notes += _close_rivals(best, tried, roles) + _stand_ins(best, tried, roles, gains)
+    if "alpha" in roles and (alpha := last.estimate[EXPONENTS["alpha"]]) < 0.1:
+        notes.append(
+            f"boundary: alpha is estimated at {alpha:.2g}, and a factor cannot change its sign. "
+            "It may still be well above 0 at some times or places."
+        )
     findings: dict[str, float] = {}
     for role, xi, gain in zip(roles, stiffness, gains, strict=True):
         findings |= {f"{role} stiffness": xi, f"{role} gain": gain}
         if xi == LADDER[-1]:
-            notes.append(f"boundary: the {role} wants to be rougher than the lowest stiffness allows.")
+            notes.append(f"boundary: {_called(role)} wants to be rougher than the lowest stiffness allows.")
     options = {"over": over, "parts": roles, "nodes": nodes, "max_rounds": max_rounds}
     result = replace(last, method="penalised", options=options, findings=findings)
     return announced(

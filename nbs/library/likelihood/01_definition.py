@@ -121,6 +121,9 @@ def h(part: Record, t: Any, parent: Record) -> Any:
     """The time kernel."""
     if part["kind"] in ("exponential_sum", "typed_exponential"):
         return sum(weight * h(each, t, parent) for weight, each in further.exponentials(part, parent))
+    if part["kind"] == "modulated_omori":
+        multiple, plain = further.omori_of(part, parent)
+        return multiple * h(plain, t, parent)
     if part["kind"] == "tapered_omori":
         return (t + part["c"]) ** -part["p"] * mp.exp(-t / part["tau"])
     if part["kind"] == "step":
@@ -265,6 +268,9 @@ def H(part: Record, a: Any, b: Any, parent: Record) -> Any:
     """The time kernel's integral from a to b."""
     if part["kind"] in ("exponential_sum", "typed_exponential"):
         return sum(weight * H(each, a, b, parent) for weight, each in further.exponentials(part, parent))
+    if part["kind"] == "modulated_omori":
+        multiple, plain = further.omori_of(part, parent)
+        return multiple * H(plain, a, b, parent)
     if part["kind"] == "tapered_omori":
         return further.tapered_mass(part, a, b)
     if part["kind"] == "step":
@@ -574,9 +580,8 @@ def _slope(loglik: Callable[[Record], Any], model: Record, full_name: str, shape
         holder, key = copy[role], field
         for index in at:
             holder, key = holder[key], int(index)  # type: ignore[assignment]
-        room = (
-            holder[key] - 1 if field == "q" or (field, copy[role]["kind"]) == ("p", "omori") else holder[key]
-        )
+        normalised = copy[role]["kind"] in ("omori", "modulated_omori") and "pivot" not in copy[role]
+        room = holder[key] - 1 if field == "q" or (field == "p" and normalised) else holder[key]
         holder[key] += sign * mpf(10) ** -10 * (abs(room) or (1 if shape else mpf(10) ** -8))
         return holder[key], loglik(copy)
 

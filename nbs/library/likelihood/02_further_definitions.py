@@ -61,6 +61,11 @@ def factor(part: Record, event: Record) -> Any:
     return part["values"][0 if t < part["knots"][0] else -1]
 
 
+def on_exponent(part: Record, event: Record) -> Any:
+    """A factor on an exponent. Its values are positive, and it is 1 beyond its triangles."""
+    return factor(part, event) or 1
+
+
 # %% [markdown]
 # A linear function's mean over a stretch of time is its value in the middle. For triangles, the region is a
 # signed sum of the triangles that its edges make with the origin. We cut each of those down to the part that
@@ -136,6 +141,10 @@ def productivity(part: Record, parent: Record, child: Record | None) -> Any:
     if part["kind"] == "modulated":
         excess = parent["magnitude"] - part["reference"] if "alpha" in part else 0
         return part["base"] * mp.exp(part.get("alpha", 0) * excess) * factor(part["factor"], parent)
+    if part["kind"] == "modulated_alpha":
+        alpha = part["alpha"] * on_exponent(part["alpha_factor"], parent)
+        level = factor(part["factor"], parent) if "factor" in part else 1
+        return part["base"] * level * mp.exp(alpha * (parent["magnitude"] - part["reference"]))
     if part["kind"] == "indicators":
         return part["mean"][int(parent["type"])]
     if part["kind"] == "recursive":
@@ -305,3 +314,18 @@ def tapered_mass(part: Record, a: Any, b: Any) -> Any:
     with mp.extradps(20 + int(abs(mp.log10(tau / c)))):
         first, last = (mp.gammainc(1 - p, (end + c) / tau) if end < mp.inf else 0 for end in (a, b))
         return tau ** (1 - p) * mp.exp(c / tau) * (first - last)
+
+
+# %% [markdown]
+# For any one parent, [an Omori kernel whose exponent varies](../model/24_modulated_omori.py) is a multiple of a plain one.
+
+
+# %%
+#| export
+def omori_of(part: Record, parent: Record) -> tuple[Any, Record]:
+    """The multiple, and the plain kernel."""
+    w = on_exponent(part["factor"], parent)
+    if "pivot" not in part:
+        return 1, {"kind": "omori", "c": part["c"], "p": 1 + (part["p"] - 1) * w}
+    p = part["p"] * w
+    return part["pivot"] ** (p - part["p"]), {"kind": "omori_unnormalised", "c": part["c"], "p": p}

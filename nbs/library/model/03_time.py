@@ -192,15 +192,20 @@ class Exponential:
 # Fitted values of $p$ are often close to 1, where this subtraction is again of nearly equal numbers. Put
 # $A = \log(1 + a / c)$ and $L = \log\frac{b + c}{a + c}$. Then $H = e^{(1 - p) A}\,(1 - e^{(1 - p) L})$,
 # which has the safe shape of (1). That is no accident: $\log(1 + \tau / c)$ is an exponential variable, with
-# rate $p - 1$.
+# rate $p - 1$. In terms of that rate, $s$, the law is named after Lomax.
 
 
 # %%
 #| export
+def lomax_mass(a: Values, b: Values, c: Values, s: Values) -> Array:
+    """The integral of s / c * (1 + t / c)^-(1 + s) from a to b."""
+    A, L = np.log1p(a / c), np.log1p((b - a) / (a + c))
+    return np.exp(-s * A) * -np.expm1(-s * L)
+
+
 def omori_mass(a: Values, b: Values, c: Values, p: float) -> Array:
     """The integral of (p - 1) / c * (1 + t / c)^-p from a to b."""
-    A, L = np.log1p(a / c), np.log1p((b - a) / (a + c))
-    return np.exp((1 - p) * A) * -np.expm1((1 - p) * L)
+    return lomax_mass(a, b, c, p - 1)
 
 
 # %% [markdown]
@@ -215,19 +220,24 @@ def omori_mass(a: Values, b: Values, c: Values, p: float) -> Array:
 
 # %%
 #| export
-def omori_quantile(u: Array, a: Values, b: Values, c: Values, p: float) -> Array:
+def omori_quantile(u: Array, a: Values, b: Values, c: Values, p: Values) -> Array:
     """The point that has the share u of that integral below it. Any p > 0 will do."""
-    L = np.log1p((b - a) / (a + c))
-    reached = u * L if p == 1 else np.log1p(u * np.expm1((1 - p) * L)) / (1 - p)
+    L, z = np.log1p((b - a) / (a + c)), np.where(p == 1, -1.0, 1 - p)
+    reached = np.where(p == 1, u * L, np.log1p(u * np.expm1(z * L)) / z)
     return a + (a + c) * np.expm1(reached)
 
 
-def omori_mass_slopes(a: Values, b: Values, c: Values, p: float) -> tuple[Array, Array]:
-    """The derivatives of that integral with respect to log(c) and to p."""
+def lomax_mass_slopes(a: Values, b: Values, c: Values, s: Values) -> tuple[Array, Array]:
+    """The derivatives of that integral with respect to log(c) and to s."""
     A, L = np.log1p(a / c), np.log1p((b - a) / (a + c))
-    mass, beyond = omori_mass(a, b, c, p), np.exp((1 - p) * (A + L))
-    by_log_c = (p - 1) * (a * mass + c * beyond * np.expm1(-L)) / (a + c)
+    mass, beyond = lomax_mass(a, b, c, s), np.exp(-s * (A + L))
+    by_log_c = s * (a * mass + c * beyond * np.expm1(-L)) / (a + c)
     return by_log_c, beyond * np.where(np.isinf(L), 0.0, L) - A * mass
+
+
+def omori_mass_slopes(a: Values, b: Values, c: Values, p: float) -> tuple[Array, Array]:
+    """The same, with respect to log(c) and to p."""
+    return lomax_mass_slopes(a, b, c, p - 1)
 
 
 # %%
@@ -295,6 +305,28 @@ class Omori:
 
 # %%
 #| export
+def _moment(a: Values, b: Values, c: float, p: Values, power: int) -> Array:
+    """The integral of v^power exp((1 - p) v), for v from 0 to L, where the power is 0 or 1."""
+    L = np.where(np.isinf(b), 0.0, np.log1p((b - a) / (a + c)))
+    z, limit = (1 - p) * L, np.where(p > 1, 1 / np.where(p > 1, p - 1, 1.0), math.inf)
+    finite = L**2 * hyp1f1(2, 3, z) / 2 if power else L * exprel(z)
+    return np.where(np.isinf(b), limit ** (power + 1), finite)
+
+
+def power_mass(a: Values, b: Values, c: float, p: Values) -> Array:
+    """The integral of (t + c)^-p from a to b."""
+    return np.power(a + c, 1 - p) * _moment(a, b, c, p, 0)
+
+
+def power_mass_slopes(a: Values, b: Values, c: float, p: Values) -> tuple[Array, Array]:
+    """The derivatives of that integral with respect to c and to p."""
+    start, zeroth, first = np.add(a, c), _moment(a, b, c, p, 0), _moment(a, b, c, p, 1)
+    by_c = start**-p * np.expm1(-p * np.log1p((b - a) / start))
+    return by_c, -(start ** (1 - p)) * (np.log(start) * zeroth + first)
+
+
+# %%
+#| export
 @dataclass(frozen=True)
 class UnnormalisedOmori:
     """The time kernel h(t) = (t + c)^-p, for any p > 0. Its whole mass is infinite when p <= 1.
@@ -318,7 +350,7 @@ class UnnormalisedOmori:
         return (t + self.c) ** -self.p
 
     def mass(self, a: Values, b: Values, parent: Events = NO_PARENT) -> Array:
-        return np.power(a + self.c, 1 - self.p) * self._moment(a, b, 0)
+        return power_mass(a, b, self.c, self.p)
 
     def quantile(self, u: Array, a: Values, b: Values, parent: Events = NO_PARENT) -> Array:
         return omori_quantile(u, a, b, self.c, self.p)
@@ -334,21 +366,11 @@ class UnnormalisedOmori:
         return self.p * by_p, {"c": -self.p / shifted, "p": by_p}
 
     def mass_gradient(self, a: Values, b: Values, parent: Events = NO_PARENT) -> dict[str, Array]:
-        start, zeroth, first = np.add(a, self.c), self._moment(a, b, 0), self._moment(a, b, 1)
-        return {
-            "c": start**-self.p * np.expm1(-self.p * np.log1p((b - a) / start)),
-            "p": -(start ** (1 - self.p)) * (np.log(start) * zeroth + first),
-        }
+        by_c, by_p = power_mass_slopes(a, b, self.c, self.p)
+        return {"c": by_c, "p": by_p}
 
     def guess(self, typical: float) -> Self:
         return replace(self, c=typical / 10, p=1.2)
-
-    def _moment(self, a: Values, b: Values, power: int) -> Array:
-        """The integral of v^power exp((1 - p) v), for v from 0 to L, where the power is 0 or 1."""
-        L = np.where(np.isinf(b), 0.0, np.log1p((b - a) / (a + self.c)))
-        z, limit = (1 - self.p) * L, 1 / (self.p - 1) if self.p > 1 else math.inf
-        finite = L**2 * hyp1f1(2, 3, z) / 2 if power else L * exprel(z)
-        return np.where(np.isinf(b), limit ** (power + 1), finite)
 
 
 # %% [markdown]

@@ -230,7 +230,7 @@ class ModulatedBackground(ByValue):
 
     def __post_init__(self) -> None:
         check_parameters(self)
-        factor = _kind_of(self.factor)
+        factor = kind_of_factor(self.factor)
         is_constant = getattr(self.shape, "kind", None) == "constant"
         if not traits(self.shape).steady or (factor == "triangles" and not is_constant):
             raise InputError(f"a factor of kind {factor} cannot modulate a {type(self.shape).__name__}")
@@ -273,7 +273,7 @@ class ModulatedBackground(ByValue):
         return candidates.take(top * rng.random(len(candidates)) < self.factor.at(candidates))
 
 
-def _kind_of(factor: Any) -> str:
+def kind_of_factor(factor: Any) -> str:
     if getattr(factor, "kind", None) not in ("spline", "triangles"):
         raise InputError(f"a factor must be a Spline or Triangles, not {factor!r:.60}")
     return factor.kind
@@ -298,7 +298,7 @@ class ModulatedProductivity(ByValue):
     rates: ClassVar = ("base",)
 
     def __post_init__(self) -> None:
-        _kind_of(self.factor)
+        kind_of_factor(self.factor)
         if (self.alpha is None) != (self.reference is None):
             raise InputError("ModulatedProductivity needs alpha and reference together, or neither")
         if self.reference is not None:
@@ -338,3 +338,22 @@ weekly = Spline([0, 1, 7], [0, 2, 0], period=7)
 assert np.isclose(weekly.integral(-7, 14.5), 3 * 7 + 0.25)
 tilted = Triangles([0, 4, 0, 4], [0, 0, 4, 4], [[0, 1, 2], [1, 3, 2]], values=[0, 4, 0, 4])  # the function x
 assert np.isclose(ModulatedBackground(tilted).mass(Window(0, 1, (1, 0, 3, 3))), 2 * 6)
+
+
+# %% [markdown]
+# A factor may also multiply an exponent: [ETAS's $\alpha$](23_modulated_alpha.py), or [Omori's $p$](24_modulated_omori.py). There
+# a 0 would switch nothing off. It would give a kernel that never fades. So such a factor must be positive, and beyond its
+# triangles it is taken as 1.
+
+
+# %%
+#| export
+def check_exponent_factor(name: str, factor: Any) -> None:
+    kind_of_factor(factor)
+    if not factor.values.all():
+        raise InputError(f"{name} multiplies an exponent, so all its values must be above 0")
+
+
+def on_exponent(factor: Any, events: Events) -> Array:
+    """A positive factor at each event, or 1 if the event is beyond it."""
+    return np.where((value := factor.at(events)) > 0, value, 1.0)
