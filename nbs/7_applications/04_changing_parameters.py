@@ -409,6 +409,53 @@ stpp.voronoi_partitions(exact, sizes=[2, 3], replicates=3, rng=rng, quiet=True)
 # That does not contradict the map above: a few large cells, with only the larger earthquakes, have little
 # power to find differences between small knots.
 #
+# ## Letting ETAS's exponents vary
+#
+# So far every parent has had the same $\alpha$ and the same $p$. We can multiply either by a function of the parent's time or
+# place, with the same nodes and the same penalty on its logarithm. For the normalised Omori kernel the function multiplies
+# $p - 1$, which must stay positive. These functions stand in exponents, so (2) no longer holds. The library replaces it by
+# its tangent, maximises (3) for that, and repeats until nothing moves.
+#
+# We simulate one catalogue in which $\alpha$ rises, and one in which $p$ falls. Both changes are large, since an exponent is
+# harder to estimate than a rate.
+
+# %%
+#| fig-cap: An α that rises and a p that falls, each estimated from its own simulated catalogue.
+#| fig-alt: Two plots against time. On the left the estimate of alpha follows a dashed line upwards. On the right the estimate of p follows a dashed line downwards.
+etas = stpp.etas(3.0, normalised=True, background=0.5, marks=stpp.GutenbergRichter(2.3, 3.0, 6.0))
+etas, span = etas.with_parameters({"time.p": 1.6}), stpp.Window(0, 800)
+rise, fall = stpp.Spline([0, 800], [0.4, 1.9]), stpp.Spline([0, 800], [2.5, 0.3])
+truths = {
+    "alpha": replace(etas, productivity=stpp.ModulatedAlpha(alpha_factor=rise, base=0.2, reference=3.0)),
+    "p": replace(etas, productivity=0.5, time=stpp.ModulatedOmori(fall, c=0.01, p=1.6)),
+}
+fig, axes = plt.subplots(1, 2, figsize=(7.5, 2.8))
+for ax, (name, truth) in zip(axes, truths.items(), strict=True):
+    events = stpp.simulate(truth, span, rng=rng)
+    result = stpp.fit_varying(
+        etas if name == "alpha" else replace(etas, productivity=0.5),
+        events,
+        span,
+        over="time",
+        parts=[name],
+        nodes=20,
+        quiet=True,
+    )
+    print(f"{len(events)} events: {name} gains {result.findings[f'{name} gain']:.1f}")
+    for each, style, label in [(result.model, "-", "estimate"), (truth, "--", "truth")]:
+        curve = each.productivity.alpha_at(events) if name == "alpha" else each.time.p_at(events)
+        ax.plot(events.t, curve, style, color=plot.FAINT if each is truth else plot.TRIGGERED, label=label)
+    ax.set(xlabel="time of the parent (days)", ylabel="α" if name == "alpha" else "p")
+axes[1].legend()
+plt.show()
+
+# %% [markdown]
+# Both changes are found. But a larger $\alpha$ also means more children, so a change in the productivity can pass for one
+# in $\alpha$. Only the parents' magnitudes tell them apart: $\alpha$ does nothing for a parent of magnitude $M_0$, and most for
+# the largest. So let both vary, with `parts=["productivity", "alpha"]`. If one of them must vary and the events cannot say
+# which, the fit warns of that. [A larger study](../../docs/varying.md) shows how many events it takes, in time and on a map, and
+# that a constant exponent comes out nearly flat.
+#
 # ## Breaking it: forgetting the search
 #
 # It is tempting to skip the bootstrap, and judge the best cut by the chi-squared distribution with two
@@ -435,6 +482,7 @@ assert searched.mean() > 0.05 + 2 * np.sqrt(0.05 * 0.95 / REPLICATES)
 #   named in advance.
 # - A smooth parameter is a spline with a penalty on its slope. Choose the stiffness by the evidence, or ABIC.
 # - On a map, the pieces are Voronoi cells and the spline is linear on Delaunay triangles.
+# - ETAS's $\alpha$ and $p$ can vary in the same way. A varying $\alpha$ is easily confused with a varying productivity.
 # - Swiss productivity varies from place to place. We find no change during the year.
 #
 # ## Exercises
@@ -514,8 +562,8 @@ print(
 # ## Further reading
 #
 # §4.1 of the review describes the change point and the splines of Kumazawa and Ogata (2014), the partitions
-# of Nandan and colleagues (2017), and the Delaunay model of Ogata, Katsura and Tanemura (2003), which lets
-# more parameters vary and has a node at every event. The bootstrap test and the charge for the Voronoi points
+# of Nandan and colleagues (2017), and the Delaunay model of Ogata, Katsura and Tanemura (2003), which has
+# a node at every event. The bootstrap test and the charge for the Voronoi points
 # are our choices. The library has notebooks on [pieces](../library/applications/05_patchwork.py) and on
 # [smooth variation](../library/estimation/06_varying.py). Next: [an aftershock
 # forecast](05_aftershock_forecast.py).

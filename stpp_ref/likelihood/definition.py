@@ -157,7 +157,8 @@ def H(part: Record, a: Any, b: Any, parent: Record) -> Any:
         return sum(weight * H(each, a, b, parent) for weight, each in further.exponentials(part, parent))
     if part["kind"] == "modulated_omori":
         multiple, plain = further.omori_of(part, parent)
-        return multiple * H(plain, a, b, parent)
+        with mp.extradps(mp.dps):  # the exponent may differ from 1 only in its last digit
+            return multiple * H(plain, a, b, parent)
     if part["kind"] == "tapered_omori":
         return further.tapered_mass(part, a, b)
     if part["kind"] == "step":

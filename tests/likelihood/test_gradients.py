@@ -43,6 +43,7 @@ PRODUCTIVITIES = [
     stpp.ExponentialProductivity(base=0.2, alpha=0.8, reference=3),
     stpp.HistogramProductivity([0.3, 0.8], [4]),
     stpp.ModulatedProductivity(SPLINE, 0.3, 0.8, 3),
+    stpp.ModulatedAlpha(alpha_factor=SPLINE, base=0.3, alpha=0.8, reference=3, factor=SPLINE),
     stpp.IndicatorProductivity([0.3, 0.6]),
     stpp.RecursiveProductivity(0.3, 0.4),
     stpp.TypedProductivity([[0.3, 0.2], [0.1, 0.4]]),
@@ -60,6 +61,8 @@ TIMES = [
     stpp.ExponentialSum([0.3, 0.9], [0.4, 3]),
     stpp.TypedExponential([[0.5, 3], [2, 1]]),
     stpp.TaperedOmori(0.3, 0.9, 4),
+    stpp.ModulatedOmori(SPLINE, 0.3, 1.4),
+    stpp.ModulatedOmori(SPLINE, 0.3, 2.8, pivot=0.6),
 ]
 SPACES = [
     None,
@@ -128,7 +131,7 @@ def test_every_two_kinds(integral):
 @pytest.mark.parametrize("productivity", PRODUCTIVITIES, ids=lambda part: part.kind)
 def test_every_combination(productivity):
     """Some time kernels are left to the test above, in which they meet every other kind."""
-    left = ("step", "exponential_sum", "typed_exponential", "tapered_omori")
+    left = ("step", "exponential_sum", "typed_exponential", "tapered_omori", "modulated_omori")
     for parts in (parts for parts in EVERY if parts[1] is productivity and parts[2].kind not in left):
         assert_the_gradient_is_the_slope(parts)
 

@@ -108,7 +108,8 @@ def _usual(name: str, inputs: Mapping[str, Any], names: frozenset[str]) -> dict[
         "method": "cluster" if name == "simulate" else "mle",
         "background_shape": {"kind": "constant", "rate": 1.0},
     }
-    usual |= {"time_kind": "omori"} if "time_p" in inputs and "time_tau" not in inputs else {}
+    if "time_p" in inputs and not inputs.keys() & {"time_tau", "time_factor"}:
+        usual["time_kind"] = "omori"
     if "productivity_reference" in names:
         usual |= {"productivity_kind": "exponential"} if inputs["productivity_kind"] == "recursive" else {}
         if "productivity_reference" in inputs:
