@@ -421,26 +421,18 @@ stpp.voronoi_partitions(exact, sizes=[2, 3], replicates=3, rng=rng, quiet=True)
 
 # %%
 #| fig-cap: An α that rises and a p that falls, each estimated from its own simulated catalogue.
-#| fig-alt: Two plots against time. On the left the estimate of alpha follows a dashed line upwards. On the right the estimate of p follows a dashed line downwards.
-etas = stpp.etas(3.0, normalised=True, background=0.5, marks=stpp.GutenbergRichter(2.3, 3.0, 6.0))
-etas, span = etas.with_parameters({"time.p": 1.6}), stpp.Window(0, 800)
-rise, fall = stpp.Spline([0, 800], [0.4, 1.9]), stpp.Spline([0, 800], [2.5, 0.3])
+#| fig-alt: Two plots against time. On the left the estimate of alpha follows a dashed line upwards, from a start that is too high. On the right the estimate of p falls, but less steeply than its dashed line.
+etas = stpp.etas(3.0, normalised=True, background=0.5, marks=stpp.GutenbergRichter(1.5, 3.0, 5.0))
+etas, span = etas.with_parameters({"time.p": 1.6}), stpp.Window(0, 500)
+rise, fall = stpp.Spline([0, 500], [0.2, 1.6]), stpp.Spline([0, 500], [3.0, 0.3])
 truths = {
     "alpha": replace(etas, productivity=stpp.ModulatedAlpha(alpha_factor=rise, base=0.2, reference=3.0)),
-    "p": replace(etas, productivity=0.5, time=stpp.ModulatedOmori(fall, c=0.01, p=1.6)),
+    "p": replace(etas, time=stpp.ModulatedOmori(fall, c=0.01, p=1.6)),
 }
 fig, axes = plt.subplots(1, 2, figsize=(7.5, 2.8))
 for ax, (name, truth) in zip(axes, truths.items(), strict=True):
     events = stpp.simulate(truth, span, rng=rng)
-    result = stpp.fit_varying(
-        etas if name == "alpha" else replace(etas, productivity=0.5),
-        events,
-        span,
-        over="time",
-        parts=[name],
-        nodes=20,
-        quiet=True,
-    )
+    result = stpp.fit_varying(etas, events, span, over="time", parts=[name], nodes=15, quiet=True)
     print(f"{len(events)} events: {name} gains {result.findings[f'{name} gain']:.1f}")
     for each, style, label in [(result.model, "-", "estimate"), (truth, "--", "truth")]:
         curve = each.productivity.alpha_at(events) if name == "alpha" else each.time.p_at(events)
@@ -450,7 +442,10 @@ axes[1].legend()
 plt.show()
 
 # %% [markdown]
-# Both changes are found. But a larger $\alpha$ also means more children, so a change in the productivity can pass for one
+# The rise in $\alpha$ is clear, though the penalty flattens it where $\alpha$ is small. The estimate of $p$ slopes the right
+# way, but its gain is below 2: these events are too few to be sure of even so large a change.
+#
+# A larger $\alpha$ also means more children, so a change in the productivity can pass for one
 # in $\alpha$. Only the parents' magnitudes tell them apart: $\alpha$ does nothing for a parent of magnitude $M_0$, and most for
 # the largest. So let both vary, with `parts=["productivity", "alpha"]`. If one of them must vary and the events cannot say
 # which, the fit warns of that. [A larger study](../../docs/varying.md) shows how many events it takes, in time and on a map, and

@@ -625,4 +625,6 @@ assert max(quiet.findings["background gain"], quiet.findings["productivity gain"
 #   every event, as in Ogata, Katsura and Tanemura (2003).
 # - A penalty rounds off peaks. Bootstrap replicates of a peak tend to fall short of the estimate, just as the
 #   estimate tends to fall short of the truth, so a bootstrap band around one is centred too low.
+# - An exponent needs more events than a rate, and $\alpha$ can take the credit for a change in the productivity.
+#   [Simulations](../../../docs/varying.md) measure both.
 # - Far from any events, a map is only the penalty's interpolation.
