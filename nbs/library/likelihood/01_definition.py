@@ -37,7 +37,6 @@ from mpmath import mp, mpf
 
 import stpp_ref.likelihood.further_definitions as further
 from stpp_ref.cases import Case
-from stpp_ref.checks import InputError
 
 Record: TypeAlias = Mapping[str, Any]
 
@@ -122,6 +121,9 @@ def h(part: Record, t: Any, parent: Record) -> Any:
     """The time kernel."""
     if part["kind"] in ("exponential_sum", "typed_exponential"):
         return sum(weight * h(each, t, parent) for weight, each in further.exponentials(part, parent))
+    if part["kind"] == "modulated_omori":
+        multiple, plain = further.omori_of(part, parent)
+        return multiple * h(plain, t, parent)
     if part["kind"] == "tapered_omori":
         return (t + part["c"]) ** -part["p"] * mp.exp(-t / part["tau"])
     if part["kind"] == "step":
@@ -268,6 +270,10 @@ def H(part: Record, a: Any, b: Any, parent: Record) -> Any:
     """The time kernel's integral from a to b."""
     if part["kind"] in ("exponential_sum", "typed_exponential"):
         return sum(weight * H(each, a, b, parent) for weight, each in further.exponentials(part, parent))
+    if part["kind"] == "modulated_omori":
+        multiple, plain = further.omori_of(part, parent)
+        with mp.extradps(mp.dps):  # the exponent may differ from 1 only in its last digit
+            return multiple * H(plain, a, b, parent)
     if part["kind"] == "tapered_omori":
         return further.tapered_mass(part, a, b)
     if part["kind"] == "step":
@@ -470,8 +476,6 @@ def area_of(sides: list[tuple[Any, ...]]) -> Any:
 #| export
 def in_step(completeness: Record, field: str, t: Any) -> Any:
     """The "minimum" or the "factor" of the step that holds this time."""
-    if field not in completeness:
-        raise InputError("the window's completeness has no factors")
     return completeness[field][sum(at < t for at in completeness["breaks"])]
 
 
@@ -599,9 +603,8 @@ def _slope(loglik: Callable[[Record], Any], model: Record, full_name: str, shape
         holder, key = copy[role], field
         for index in at:
             holder, key = holder[key], int(index)  # type: ignore[assignment]
-        room = (
-            holder[key] - 1 if field == "q" or (field, copy[role]["kind"]) == ("p", "omori") else holder[key]
-        )
+        normalised = copy[role]["kind"] in ("omori", "modulated_omori") and "pivot" not in copy[role]
+        room = holder[key] - 1 if field == "q" or (field == "p" and normalised) else holder[key]
         holder[key] += sign * mpf(10) ** -10 * (abs(room) or (1 if shape else mpf(10) ** -8))
         return holder[key], loglik(copy)
 
