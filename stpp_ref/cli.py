@@ -19,6 +19,7 @@ from . import __version__
 from .applications.screening import screened
 from .checks import InputError
 from .console import as_typed, is_closed_pipe, politely
+from .events import Events
 from .fit_command import add_fit_flags, check_fit_flags, run_fit
 from .oracle import check, write_vectors
 from .oracle.protocol import serve
@@ -92,8 +93,9 @@ def _events(arguments: argparse.Namespace) -> int:
 def _fit(arguments: argparse.Namespace) -> int:
     check_fit_flags(arguments)
     chosen_by = [pair.partition("=")[0] for pair in arguments.where]
-    screen = partial(screened, least=arguments.min_magnitude, chosen_by=chosen_by)
-    run_fit(arguments, read_from_flags(arguments, screen))
+    left_out: dict[str, Events] = {}
+    screen = partial(screened, least=arguments.min_magnitude, chosen_by=chosen_by, left_out=left_out)
+    run_fit(arguments, read_from_flags(arguments, screen), left_out)
     return 0
 
 

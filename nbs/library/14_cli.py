@@ -29,6 +29,7 @@ from stpp_ref import __version__
 from stpp_ref.applications.screening import screened
 from stpp_ref.checks import InputError
 from stpp_ref.console import as_typed, is_closed_pipe, politely
+from stpp_ref.events import Events
 from stpp_ref.fit_command import add_fit_flags, check_fit_flags, run_fit
 from stpp_ref.oracle import check, write_vectors
 from stpp_ref.oracle.protocol import serve
@@ -109,8 +110,9 @@ def _events(arguments: argparse.Namespace) -> int:
 def _fit(arguments: argparse.Namespace) -> int:
     check_fit_flags(arguments)
     chosen_by = [pair.partition("=")[0] for pair in arguments.where]
-    screen = partial(screened, least=arguments.min_magnitude, chosen_by=chosen_by)
-    run_fit(arguments, read_from_flags(arguments, screen))
+    left_out: dict[str, Events] = {}
+    screen = partial(screened, least=arguments.min_magnitude, chosen_by=chosen_by, left_out=left_out)
+    run_fit(arguments, read_from_flags(arguments, screen), left_out)
     return 0
 
 

@@ -35,6 +35,7 @@ from stpp_ref.applications.screening import incompleteness
 from stpp_ref.applications.thresholds import changing_completeness, with_thresholds
 from stpp_ref.checks import InputError, whole_number
 from stpp_ref.completeness import lowered
+from stpp_ref.events import Events
 from stpp_ref.reading.catalogue import Catalogue
 from stpp_ref.saving import check_writable, save, write_whole
 
@@ -150,13 +151,15 @@ def _print(findings: "Findings") -> None:
         print(f"Warning, {text}")
 
 
-def _page(findings: "Findings", scrutiny: "Scrutiny", title: str, notes: list[str]) -> str:
+def _page(
+    findings: "Findings", scrutiny: "Scrutiny", title: str, notes: list[str], left_out: dict[str, Events]
+) -> str:
     from stpp_ref.applications.magnitude_section import magnitude_section
     from stpp_ref.diagnostics.report import choices_section, control_section, report
 
     catalogue, sections = findings.catalogue, []
     if "magnitude" in catalogue.events:
-        sections.append(magnitude_section(catalogue))
+        sections.append(magnitude_section(catalogue, left_out=left_out))
     if findings.estimates.fit.converged:
         sections.append(
             control_section(findings.gain, findings.estimates.offspring.estimate, findings.control)
@@ -171,15 +174,20 @@ def _page(findings: "Findings", scrutiny: "Scrutiny", title: str, notes: list[st
     )  # fmt: skip
 
 
-def run_fit(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
-    """Fit the catalogue as the flags say, and print and write the results. Its own notes have been printed."""
+def run_fit(arguments: argparse.Namespace, catalogue: Catalogue, left_out: dict[str, Events]) -> None:
+    """Fit the catalogue as the flags say, and print and write the results.
+
+    Its own notes have been printed. `left_out` holds the rows that were screened from it, by reason.
+    """
     from stpp_ref.applications.findings import Findings
     from stpp_ref.applications.scrutiny import Scrutiny
     from stpp_ref.diagnostics.report import Estimates
 
     said = set(catalogue.notes)
     if arguments.completeness:
-        catalogue, _ = with_thresholds(catalogue, arguments.completeness, arguments.min_magnitude)
+        catalogue, left_out["too small for their time"] = with_thresholds(
+            catalogue, arguments.completeness, arguments.min_magnitude
+        )
     notes, window = list(catalogue.notes), catalogue.window
 
     def say(texts: list[str]) -> None:
@@ -224,7 +232,9 @@ def run_fit(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
     sys.stdout.flush()
     if arguments.report:
         write_whole(
-            arguments.report, _page(findings, scrutiny, Path(arguments.file).name, notes), arguments.overwrite
+            arguments.report,
+            _page(findings, scrutiny, Path(arguments.file).name, notes, left_out),
+            arguments.overwrite,
         )
 
 

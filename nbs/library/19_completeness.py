@@ -33,7 +33,7 @@ from stpp_ref.events import Events
 # %% [markdown]
 # The threshold is a step function. A step includes its end, so a main shock that starts a step is judged by the one before.
 #
-# For the time after a shock of magnitude $M$, Helmstetter, Kagan and Jackson (2006) found in southern California that
+# For the time after a shock of magnitude $M$, Helmstetter and colleagues (2006) found in southern California that
 #
 # $$ M_c = M - 4.5 - 0.75 \log_{10} t, \tag{1} $$
 #

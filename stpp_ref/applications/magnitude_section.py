@@ -14,7 +14,6 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .magnitudes import MagnitudeFit, bin_width
 from .screening import FEWEST, binned, completeness, law_of
@@ -192,18 +191,10 @@ def magnitude_section(
     catalogue: Catalogue,
     *,
     left_out: Mapping[str, Events] | None = None,
-    threshold: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> Section:
-    """The section for a catalogue with magnitudes. `left_out` has the rows that `screened` took from it, by reason.
-
-    A `threshold` is a step function of time: its edges, and the least magnitude between each two. Its outer edges
-    are ignored, and a step includes its end. The default is the completeness of the catalogue's window, if it has one.
-    """
-    line = catalogue.window.completeness
-    if threshold is not None:
-        line = Completeness(threshold[1], np.asarray(threshold[0])[1:-1])
+    """The section for a catalogue with magnitudes. `left_out` has the rows that `screened` took from it, by reason."""
     guide = (
         "A gap under the dots after a large shock means that small ones were missed. "
         "The b-value is by maximum likelihood, with one standard error."
     )
-    return "Magnitudes", guide, lambda: _body(catalogue, left_out or {}, line)
+    return "Magnitudes", guide, lambda: _body(catalogue, left_out or {}, catalogue.window.completeness)

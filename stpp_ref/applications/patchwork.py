@@ -27,7 +27,7 @@ from ..inference.bootstrap import imitation
 from ..inference.replicates import in_parallel
 from ..simulation.patchwork import simulate_pieces
 from ..tables import Table
-from ..window import Window
+from ..window import Window, check_complete
 
 # %% ../../nbs/library/applications/05_patchwork.ipynb #8d90804c
 @dataclass(frozen=True, eq=False)
@@ -153,6 +153,7 @@ def change_point(
     78.0
     """
     check_fits(fit)
+    check_complete(fit.window, "change_point")
     times, gains, pieces = best_cut(fit, fit.events, whole_number("candidates", candidates, low=1), shared)
     generators = np.random.default_rng(rng).spawn(whole_number("replicates", replicates))
     chance = np.array(list(in_parallel(partial(_gain_by_chance, fit, candidates, shared), generators)))
@@ -232,6 +233,7 @@ def voronoi_partitions(
     1
     """
     check_fits(fit)
+    check_complete(fit.window, "voronoi_partitions")
     if fit.window.region is None:
         raise InputError("partitions need a window with a region")
     if fit.integral != "exact":

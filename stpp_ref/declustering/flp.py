@@ -26,7 +26,7 @@ from ..model.hawkes import Hawkes
 from ..model.space import Gaussian
 from ..model.time import Uniform
 from ..runtime import quietly
-from ..window import Window
+from ..window import Window, check_complete
 
 # %% ../../nbs/library/declustering/03_flp.ipynb #182623a4
 SHAPES = ("round", "axes", "tilted")
@@ -182,6 +182,7 @@ def decluster_flp(
     True
     """
     one_of("shape", shape, SHAPES)
+    check_complete(window, "decluster_flp")
     fitter = spatial_fitter(model, events, window, integral)
     forward, known = ForwardScore(fitter.exact), fitter.exact.parents
     start = silverman(known)

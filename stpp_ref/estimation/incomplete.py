@@ -141,7 +141,7 @@ def allowing_for_completeness(
     run: Callable[[Hawkes, Events, Window], Fit], model: Hawkes, events: Events, window: Window
 ) -> Fit:
     """`run(model, events, window)`, repeated until the factors of the window's completeness suit the result."""
-    if (given := getattr(window, "completeness", None)) is None:
+    if not isinstance(window, Window) or (given := window.completeness) is None:
         return run(model, events, window)
     _check_model(model)
     kept = events.take(is_recorded(given, events))
@@ -179,6 +179,6 @@ def _notes(left_out: int, settled: bool, stopped: bool) -> list[str]:
         "not converged: the allowance for missed events did not settle. Raise the lowest threshold.": not settled,
         "missed events: those below the threshold would trigger each other almost without end, so the allowance for them "
         "is too small, and the estimates are biased. Raise the lowest threshold.": stopped,
-        f"left out: {left_out} event(s) are below the completeness of their time, or have no magnitude.": left_out,
+        f"left out: {left_out} event(s) are below the completeness of their time.": left_out,
     }
     return [text for text, is_due in texts.items() if is_due]

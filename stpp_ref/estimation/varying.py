@@ -34,7 +34,7 @@ from ..model.marks import ExponentialProductivity
 from ..model.modulated import ModulatedBackground, ModulatedProductivity, Spline, Triangles
 from ..model.modulated_alpha import ModulatedAlpha
 from ..runtime import progress, quietly
-from ..window import Window
+from ..window import Window, check_complete
 
 # %% ../../nbs/library/estimation/06_varying.ipynb #2ee31b5f
 def flat_factor(known: Events, window: Window, over: str, nodes: int) -> Any:
@@ -369,6 +369,7 @@ def fit_varying(
     >>> bool(result.findings["background gain"] > 2)
     True
     """
+    check_complete(window, "fit_varying")
     roles = [
         one_of("part that can vary", role, ["background", "productivity", *EXPONENTS])
         for role in dict.fromkeys([parts] if isinstance(parts, str) else parts)

@@ -78,7 +78,8 @@ def test_an_incomplete_era_is_warned_of_and_the_flag_mends_it(run):
 
 def test_the_gap_after_ridgecrest_is_warned_of_and_the_flag_mends_it(run):
     quakes, _ = stpp.datasets.ridgecrest(3)
-    ignored, allowed = run(quakes), run(quakes, "--completeness", "aftershocks")
+    gappy = quakes.followed_by(stpp.Events([3.0], [0.0], [0.0], magnitude=[np.nan]))
+    ignored, allowed = run(quakes), run(gappy, "--completeness", "aftershocks")
     assert any("Give --completeness aftershocks" in text for text in completeness_warnings(ignored))
     assert not any("Give --completeness" in text for text in completeness_warnings(allowed))
     assert ignored["estimate"]["productivity.alpha"] + 0.5 < allowed["estimate"]["productivity.alpha"]

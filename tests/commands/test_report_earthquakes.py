@@ -122,16 +122,15 @@ def test_the_page_agrees_with_the_warning_and_with_the_formula(drawn):
     assert law == pytest.approx(len(above) * 10 ** (-b * (at - least)))
 
 
-@pytest.mark.parametrize("by", ["argument", "window"])
-def test_a_threshold_that_changes_gives_b_from_the_excess_over_it(by, drawn):
-    catalogue = catalogue_of(m := quakes(3001))
-    t, options = catalogue.events.t, {"threshold": ([0, 50, 100], [2.45, 2.0])}
-    if by == "window":
-        window = stpp.Window(0, 100, completeness=stpp.Completeness([2.45, 2.0], [50]))
-        catalogue, options = replace(catalogue, window=window), {}
-    excess = m - np.where(t <= 50, 2.5, 2.0)
+def under(catalogue, *steps):
+    return replace(catalogue, window=stpp.Window(0, 100, completeness=stpp.Completeness(*steps)))
+
+
+def test_a_threshold_that_changes_gives_b_from_the_excess_over_it(drawn):
+    catalogue = under(catalogue_of(m := quakes(3001)), [2.45, 2.0], [50])
+    excess = m - np.where(catalogue.events.t <= 50, 2.5, 2.0)
     kept = excess[excess > -0.05]
-    b, rows = np.log10(1 + 0.1 / kept.mean()) / 0.1, table(catalogue, **options)
+    b, rows = np.log10(1 + 0.1 / kept.mean()) / 0.1, table(catalogue)
     assert rows["b-value"].startswith(f"{b:.2f} ± ") and f"{len(kept):,} events" in rows["b-value"]
     assert rows["magnitude of completeness"].startswith("2 to 2.45") and "too low" not in rows
     assert {k: len(v) for k, v in points(drawn[0]).items()} == {
@@ -144,10 +143,8 @@ def test_a_threshold_that_changes_gives_b_from_the_excess_over_it(by, drawn):
 def test_a_threshold_that_is_too_low_or_above_everything_is_said_to_be(drawn):
     m = quakes(6000)
     catalogue = catalogue_of(m[(m > 2.45) | (np.arange(6000) % 4 == 0)])
-    assert "still missing" in table(catalogue, threshold=([0, 50, 100], [2.1, 2.0]))["too low"]
-    assert "fewer than 10" in table(catalogue, threshold=([0, 100], [9]))["b-value"]
-    with pytest.raises(stpp.InputError, match="increasing breaks"):
-        magnitude_section(catalogue, threshold=([0, 100], [2, 3]))
+    assert "still missing" in table(under(catalogue, [2.1, 2.0], [50]))["too low"]
+    assert "fewer than 10" in table(under(catalogue, 9))["b-value"]
 
 
 @pytest.mark.parametrize(

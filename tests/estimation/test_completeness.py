@@ -133,7 +133,7 @@ def test_missed_events_that_sustain_themselves_are_warned_of(fitted):
 
 
 def test_the_stairs_after_a_shock_stand_on_the_eras():
-    shocks = stpp.Events([10.0, 20.0, 30.0], magnitude=[7.5, 4.4, np.nan])
+    shocks = stpp.Events([10.0, 20.0], magnitude=[7.5, 4.4])
     raised = stpp.Completeness([3.5, 3.0], [15]).after_shocks(shocks)
     assert raised.at([10, 10.00001, 10.01, 10.5, 20.00001, 31]).tolist() == [3.5, 6.0, 4.6, 3.5, 3.0, 3.0]
 

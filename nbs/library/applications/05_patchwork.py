@@ -41,7 +41,7 @@ from stpp_ref.inference.bootstrap import imitation
 from stpp_ref.inference.replicates import in_parallel
 from stpp_ref.simulation.patchwork import simulate_pieces
 from stpp_ref.tables import Table
-from stpp_ref.window import Window
+from stpp_ref.window import Window, check_complete
 
 # %% tags=["imports"]
 import matplotlib.pyplot as plt
@@ -235,6 +235,7 @@ def change_point(
     78.0
     """
     check_fits(fit)
+    check_complete(fit.window, "change_point")
     times, gains, pieces = best_cut(fit, fit.events, whole_number("candidates", candidates, low=1), shared)
     generators = np.random.default_rng(rng).spawn(whole_number("replicates", replicates))
     chance = np.array(list(in_parallel(partial(_gain_by_chance, fit, candidates, shared), generators)))
@@ -357,6 +358,7 @@ def voronoi_partitions(
     1
     """
     check_fits(fit)
+    check_complete(fit.window, "voronoi_partitions")
     if fit.window.region is None:
         raise InputError("partitions need a window with a region")
     if fit.integral != "exact":

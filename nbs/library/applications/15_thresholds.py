@@ -62,9 +62,10 @@ def with_thresholds(catalogue: Catalogue, values: list[str], least: float | None
         )
     eras = [value for value in values if value != AFTERSHOCKS] or [str(np.nanmin(events["magnitude"]))]
     completeness = _eras(eras, catalogue, -math.inf if least is None else least)
+    sized = events.take(kept := ~np.isnan(events["magnitude"]))
     if AFTERSHOCKS in values:
-        completeness = completeness.after_shocks(events)
-    kept = is_recorded(completeness, events)
+        completeness = completeness.after_shocks(sized)
+    kept[kept] = is_recorded(completeness, sized)
     low, high = completeness.minimum.min(), completeness.minimum.max()
     note = (
         f"{np.sum(~kept)} event(s) below the completeness of their time, or with no magnitude, are left out. "

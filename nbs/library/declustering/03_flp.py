@@ -40,7 +40,7 @@ from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.space import Gaussian
 from stpp_ref.model.time import Uniform
 from stpp_ref.runtime import quietly
-from stpp_ref.window import Window
+from stpp_ref.window import Window, check_complete
 
 # %% tags=["imports"]
 from scipy.stats import norm
@@ -286,6 +286,7 @@ def decluster_flp(
     True
     """
     one_of("shape", shape, SHAPES)
+    check_complete(window, "decluster_flp")
     fitter = spatial_fitter(model, events, window, integral)
     forward, known = ForwardScore(fitter.exact), fitter.exact.parents
     start = silverman(known)

@@ -159,9 +159,6 @@ def control_section(gain: float, children: float | None, test: PermutationTest |
     return "Against no triggering", guide, body
 
 
-_figure = figure_html
-
-
 def choices_section(rows: Sequence[tuple[str, Offspring, Sequence[str]]]) -> Section:
     """The mean children under other choices."""
     cells = [(name, str(children), ", ".join(kinds)) for name, children, kinds in rows]

@@ -48,7 +48,7 @@ from stpp_ref.model.marks import ExponentialProductivity
 from stpp_ref.model.modulated import ModulatedBackground, ModulatedProductivity, Spline, Triangles
 from stpp_ref.model.modulated_alpha import ModulatedAlpha
 from stpp_ref.runtime import progress, quietly
-from stpp_ref.window import Window
+from stpp_ref.window import Window, check_complete
 
 # %% tags=["imports"]
 import stpp_ref as stpp
@@ -544,6 +544,7 @@ def fit_varying(
     >>> bool(result.findings["background gain"] > 2)
     True
     """
+    check_complete(window, "fit_varying")
     roles = [
         one_of("part that can vary", role, ["background", "productivity", *EXPONENTS])
         for role in dict.fromkeys([parts] if isinstance(parts, str) else parts)

@@ -244,7 +244,7 @@ def _notes(left_out: int, settled: bool, stopped: bool) -> list[str]:
         "not converged: the allowance for missed events did not settle. Raise the lowest threshold.": not settled,
         "missed events: those below the threshold would trigger each other almost without end, so the allowance for them "
         "is too small, and the estimates are biased. Raise the lowest threshold.": stopped,
-        f"left out: {left_out} event(s) are below the completeness of their time, or have no magnitude.": left_out,
+        f"left out: {left_out} event(s) are below the completeness of their time.": left_out,
     }
     return [text for text, is_due in texts.items() if is_due]
 

@@ -476,6 +476,8 @@ def area_of(sides: list[tuple[Any, ...]]) -> Any:
 #| export
 def in_step(completeness: Record, field: str, t: Any) -> Any:
     """The "minimum" or the "factor" of the step that holds this time."""
+    if field not in completeness:
+        raise ValueError("the window's completeness has no factors. Use the window of a fit")
     return completeness[field][sum(at < t for at in completeness["breaks"])]
 
 
