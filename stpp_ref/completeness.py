@@ -65,7 +65,7 @@ class Completeness(ByValue):
     def after_shocks(self, events: Events, *, drop: float = 4.5, slope: float = 0.75) -> "Completeness":
         """This threshold, raised after each shock of magnitude M to at least M - `drop` - `slope` log10(delay).
 
-        The defaults are for days, and were found in southern California. Only the thresholds of the result are set.
+        The defaults are for days, and were found in southern California. The times must be good to about a minute.
 
         >>> raised = Completeness(3.0).after_shocks(Events([0.0], magnitude=[7.0]))
         >>> raised.at([0.0, 0.01, 0.3]).round(1).tolist()

@@ -21,10 +21,8 @@ from stpp_ref.applications.outlook import (
     forecast_outputs,
     run_forecast,
 )
-from .applications.screening import incompleteness
-from .applications.thresholds import changing_completeness, with_thresholds
+from .applications.thresholds import completeness_warnings, with_thresholds
 from .checks import InputError, whole_number
-from .completeness import lowered
 from .events import Events
 from .reading.catalogue import Catalogue
 from .saving import check_writable, save, write_whole
@@ -199,8 +197,7 @@ def run_fit(arguments: argparse.Namespace, catalogue: Catalogue, left_out: dict[
         scrutiny.control(arguments.controls),
     )
     findings.cautions = [
-        *incompleteness(lowered(window.completeness, events.take(window.contains(events)))),
-        *changing_completeness(events, window, findings.when),
+        *completeness_warnings(events, window, findings.when),
         *scrutiny.kernel_warnings(),
     ]
     findings.forecast = run_forecast(arguments, catalogue, fit, notes)

@@ -358,12 +358,12 @@ for day in (1e-6, 0.05, 0.3):
 # likelihood what was missed. Cut the window into steps, and let step $k$ be complete from the magnitude $M_k$. Magnitudes do not
 # depend on the past, so each event in that step is recorded with the same probability,
 #
-# $$ w_k = P(M \ge M_k) = e^{-\beta (M_k - M_0)}. \tag{5} $$
+# $$ q_k = P(M \ge M_k) = e^{-\beta (M_k - M_0)}. \tag{5} $$
 #
-# The recorded events are then a thinned copy of the process, with the intensity $w_k \lambda(t)$. Let $k(i)$ be the step of event $i$, and
+# The recorded events are then a thinned copy of the process, with the intensity $q_k \lambda(t)$. Let $k(i)$ be the step of event $i$, and
 # $\Lambda_k$ the integral of $\lambda$ over step $k$. The log-likelihood becomes
 #
-# $$ \ell = \sum_i \log\big(w_{k(i)}\, \lambda(t_i)\big) - \sum_k w_k \Lambda_k. \tag{6} $$
+# $$ \ell = \sum_i \log\big(q_{k(i)}\, \lambda(t_i)\big) - \sum_k q_k \Lambda_k. \tag{6} $$
 #
 # So the model is no longer charged for the children that nobody could have seen.
 
@@ -371,15 +371,15 @@ for day in (1e-6, 0.05, 0.3):
 # %%
 #| export
 def censored_log_likelihood(
-    t: Array, excess: Array, ends: Array, w: Array, mu: float, *theta: float
+    t: Array, excess: Array, ends: Array, q: Array, mu: float, *theta: float
 ) -> float:
     """Equation (6), for the steps between `ends`. Each event after `ends[0]` reaches the threshold of its step."""
     K, alpha, c, p = theta
     scored = t[t > ends[0]]
-    heights = w[np.searchsorted(ends, scored) - 1] * (mu + triggering(scored, t, excess, *theta).sum(axis=1))
+    heights = q[np.searchsorted(ends, scored) - 1] * (mu + triggering(scored, t, excess, *theta).sum(axis=1))
     delays = np.maximum(ends[:, None] - t, 0)  # from each event, a column, to each end
     children = omori_mass(delays[:-1], delays[1:], c, p) @ (K * np.exp(alpha * excess))
-    return np.log(heights).sum() - w @ (mu * np.diff(ends) + children)
+    return np.log(heights).sum() - q @ (mu * np.diff(ends) + children)
 
 
 # %% [markdown]
@@ -394,8 +394,8 @@ stairs, kept = mended.window.completeness, mended.events
 ends = np.r_[1e-6, stairs.breaks[(stairs.breaks > 1e-6) & (stairs.breaks < 7)], 7]
 data = kept.t, kept["magnitude"] - 3, ends
 
-w = np.exp(-mended.model.marks.beta * (stairs.at(ends[1:]) - stairs.minimum.min()))
-ours = maximise(lambda *theta: censored_log_likelihood(*data, w, 0, *theta), estimate)
+q = np.exp(-mended.model.marks.beta * (stairs.at(ends[1:]) - stairs.minimum.min()))
+ours = maximise(lambda *theta: censored_log_likelihood(*data, q, 0, *theta), estimate)
 print(row.format("equation (6)", *ours[1:]))
 print(row.format("the library", *list(mended.estimate.values())[2:]))
 factors = stairs.factor[np.searchsorted(stairs.breaks, ends[1:])]
@@ -404,13 +404,13 @@ assert np.isclose(
 )
 
 # %% [markdown]
-# Now $\alpha$ is 2.3, above even the late start's. The story has changed: the main shock was far more productive than its recorded
-# children suggested, and less is left for the aftershocks to do. Omori's $p$ has risen too, which shows how much these estimates owe to the first hours.
+# Now $\alpha$ is 2.3, where the same start gave 1.3 without the threshold, and the late start 2.0. The story has changed: the main shock was far more productive than its recorded
+# children suggested, and less is left for the aftershocks to do. Omori's $p$ is 1.2 in place of the late start's 1.0, which shows how much these estimates owe to the first hours.
 #
 # The two fits differ a little, because $\lambda$ lacks the terms of the missed events, whose children are still recorded.
-# The library [raises each $w_k$](../library/estimation/12_incomplete.py) to allow for those, and with its factors we get its
-# log-likelihood exactly. The allowance matters most where a whole era is incomplete. [On simulations](../../docs/completeness.md) of both
-# kinds it recovers the true values.
+# The library [raises each $q_k$](../library/estimation/12_incomplete.py) to allow for those, and with its factors we get its
+# log-likelihood exactly. The allowance matters most where a whole era is incomplete. [On simulations](../../docs/completeness.md), by era and
+# after a shock, it recovers the true values.
 #
 # ## Summary
 #

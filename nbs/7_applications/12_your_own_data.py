@@ -148,7 +148,7 @@ assert difference.max() < 0.01
 #
 # The same goes for magnitude. We estimate [the magnitude of completeness](01_etas_in_time.py), and to be safe
 # keep only the events that are 0.4 above it. These magnitudes are not rounded, so the step is 0. A record of many
-# years has a threshold that falls as the network grows. Give its window [a completeness](../../docs/completeness.md), and
+# years usually has a threshold that falls as the network grows. Give its window [a completeness](../../docs/completeness.md), and
 # you need not throw the later years' small events away.
 
 # %%
@@ -246,7 +246,7 @@ assert stpp.load(Path(folder.name) / "fit.json").estimate == fit.estimate
 # For a first look, one command does most of this lesson. In a terminal it is `stpp-ref fit`, followed by the file's name
 # and the `flags` below. It leaves the blasts out by itself, and warns if small earthquakes seem to be missing. Add
 # `--report report.html` for the pictures. To save time we raise the threshold to 1.8 here, and ask for only four shuffles of
-# the times in its control. Its triggering is (2), but its background is [cross-fitted](../3_declustering/04_cross_fitting.py),
+# the times in its control. Given 100 events its triggering is (2), but its background is [cross-fitted](../3_declustering/04_cross_fitting.py),
 # so that its intervals can be trusted.
 
 # %%

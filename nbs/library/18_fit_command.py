@@ -31,10 +31,8 @@ from stpp_ref.applications.outlook import (
     forecast_outputs,
     run_forecast,
 )
-from stpp_ref.applications.screening import incompleteness
-from stpp_ref.applications.thresholds import changing_completeness, with_thresholds
+from stpp_ref.applications.thresholds import completeness_warnings, with_thresholds
 from stpp_ref.checks import InputError, whole_number
-from stpp_ref.completeness import lowered
 from stpp_ref.events import Events
 from stpp_ref.reading.catalogue import Catalogue
 from stpp_ref.saving import check_writable, save, write_whole
@@ -219,8 +217,7 @@ def run_fit(arguments: argparse.Namespace, catalogue: Catalogue, left_out: dict[
         scrutiny.control(arguments.controls),
     )
     findings.cautions = [
-        *incompleteness(lowered(window.completeness, events.take(window.contains(events)))),
-        *changing_completeness(events, window, findings.when),
+        *completeness_warnings(events, window, findings.when),
         *scrutiny.kernel_warnings(),
     ]
     findings.forecast = run_forecast(arguments, catalogue, fit, notes)

@@ -90,7 +90,7 @@ class Completeness(ByValue):
     def after_shocks(self, events: Events, *, drop: float = 4.5, slope: float = 0.75) -> "Completeness":
         """This threshold, raised after each shock of magnitude M to at least M - `drop` - `slope` log10(delay).
 
-        The defaults are for days, and were found in southern California. Only the thresholds of the result are set.
+        The defaults are for days, and were found in southern California. The times must be good to about a minute.
 
         >>> raised = Completeness(3.0).after_shocks(Events([0.0], magnitude=[7.0]))
         >>> raised.at([0.0, 0.01, 0.3]).round(1).tolist()
@@ -120,7 +120,7 @@ class Completeness(ByValue):
 
 # %% [markdown]
 # Magnitudes above a threshold exceed it by an exponential amount, whichever threshold it is. So if each is lowered by the height of its own
-# step, together they follow the law of a complete catalogue. That is how we estimate $b$, and how we average over magnitudes.
+# step, together they follow the law of a complete catalogue. So the tests for a complete catalogue apply to them.
 
 
 # %%

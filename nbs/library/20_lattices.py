@@ -43,6 +43,18 @@ def magnitude_step(magnitudes: Array) -> float:
     return step if step > 9e-4 else 0.0
 
 
+def share_in_tenths(magnitudes: Array, step: float) -> float:
+    """The share of these that were rounded to tenths, when the rest have a finer `step`. It is 0 unless that is plain."""
+    if step > 0.099 or not len(magnitudes):
+        return 0.0
+    seen, chance = np.mean(abs(10 * magnitudes - np.round(10 * magnitudes)) < 1e-6), 10 * step
+    is_plain = seen > chance + 4 * np.sqrt((chance * (1 - chance) + 0.01) / len(magnitudes))
+    return float((seen - chance) / (1 - chance)) if is_plain else 0.0
+
+
 # %%
 assert magnitude_step(np.array([2.05, 2.25, 2.55, 2.25])) == 0.1
 assert magnitude_step(np.random.default_rng(20).exponential(size=200)) == 0
+hundredths = np.arange(200, 500) / 100
+assert share_in_tenths(hundredths, 0.01) == 0
+assert np.isclose(share_in_tenths(np.r_[hundredths, hundredths.round(1)], 0.01), 0.5)

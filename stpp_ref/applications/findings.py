@@ -18,6 +18,7 @@ from .outlook import Outlook
 from ..cases import plain
 from ..declustering.cross_fitting import CROSS_FITTED, is_weak
 from ..diagnostics.report import Estimates
+from ..estimation.incomplete import B_VALUE, MISSED
 from ..estimation.result import doubts, failure, shown_warnings
 from ..inference.permutation import PermutationTest, gain_of
 from ..model.parts import quantile_of, time_to_any_child
@@ -26,6 +27,7 @@ from ..reading.catalogue import Catalogue
 # %% ../../nbs/library/applications/11_findings.ipynb #32fb4a60
 CANNOT_TELL = (
     "completeness",
+    "missed events",
     "long delays",
     "wide",
     "moving background",
@@ -131,6 +133,11 @@ class Findings:
                 r = float(quantile_of(fit.model.space, half, 0.0, math.inf, one)[0])
                 text += f", and half fall within {float(f'{r:.2g}'):g} {self.catalogue.distance_unit or 'units of distance'}"
             yield f"{text}. The background accounts for {np.nanmean(fit.background_probability):.0%} of the events."
+        if B_VALUE in fit.findings:
+            yield (
+                f"With b = {fit.findings[B_VALUE]:.2f}, about {fit.findings[MISSED]:.0%} of all the events were below the completeness, "
+                "and the estimates allow for them."
+            )
         if self.control is not None:
             low, usual, high = np.quantile(self.control.offspring, [0.1, 0.5, 0.9])
             yield f"The shuffles, which have no triggering, were given {usual:.2f} children an event (mostly {low:.2f} to {high:.2f})."

@@ -20,13 +20,21 @@ import numpy as np
 
 from ..several import Several, all_scored, catalogues, pooled
 from ..checks import Array, InputError
-from ..completeness import lowered
 from ..equality import ByValue
 from ..events import Events
 from ..likelihood.working import Likelihood
-from ..model.abilities import HasNodes, can
+from ..model.abilities import HasNodes, can, traits
 from ..model.hawkes import Hawkes, branching_ratio
-from ..model.parts import centres_of, in_sample, marked, time_to_any_child, with_inner, with_lag
+from ..model.marks import share_from
+from stpp_ref.model.parts import (
+    STANDS_FOR,
+    centres_of,
+    in_sample,
+    marked,
+    time_to_any_child,
+    with_inner,
+    with_lag,
+)
 from ..tables import Table
 from ..window import Window
 
@@ -182,15 +190,28 @@ def shown_warnings(fit: Fit, texts: tuple[str, ...]) -> list[str]:
     return [text for text in texts if is_estimate or not text.startswith(("supercritical", "endless tail"))]
 
 
-def marked_scored(model: Hawkes, events: Events, window: Window) -> Events:
-    """The scored events, with whatever this model's productivity needs to know of their past.
-
-    Under a completeness their magnitudes are lowered, so that they stand for the missed events too.
-    """
-    known = [(own.take(own.t <= within.end), within) for own, within in catalogues(events, window)]
-    return pooled(
-        lowered(within.completeness, marked(model, own).take(within.contains(own))) for own, within in known
+def _with_the_missed(law: Any, scored: Events, window: Window) -> Events:
+    """Under a completeness, the events and then a quadrature rule for those below each threshold, all with weights."""
+    if window.completeness is None or not traits(law).exponential_magnitudes or not len(scored):
+        return scored
+    tops, counts = np.unique(window.completeness.at(scored.t), return_counts=True)
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    half = np.maximum(tops - law.minimum, 0)[:, None] / 2
+    missed = scored.take(np.zeros(12 * len(tops), dtype=int))
+    missed = missed.with_columns(magnitude=(law.minimum + half * (1 + nodes)).ravel())
+    # Each recorded event stands for 1 / q in all, and those have the law's density.
+    number = (half * weights * (counts / share_from(law, tops))[:, None]).ravel() * np.exp(
+        law.log_density(missed)
     )
+    everyone = scored.followed_by(missed).with_columns(**{STANDS_FOR: np.r_[np.ones(len(scored)), number]})
+    return everyone.take(everyone[STANDS_FOR] > 0)
+
+
+def marked_scored(model: Hawkes, events: Events, window: Window) -> Events:
+    """The events to average over: the scored ones, with whatever this model's productivity needs to know of their past."""
+    known = [(own.take(own.t <= within.end), within) for own, within in catalogues(events, window)]
+    scored = pooled(marked(model, own).take(within.contains(own)) for own, within in known)
+    return _with_the_missed(model.marks, scored, window) if isinstance(window, Window) else scored
 
 
 def ratio_at(fit: Fit, model: Hawkes) -> float:
@@ -205,7 +226,7 @@ def children_within(model: Hawkes, events: Events, window: Window) -> float:
     mass = time_to_any_child(model).mass(zeros, zeros + window.duration, parents)
     if model.space is not None:
         mass = mass * model.space.mass(zeros, zeros + math.inf, with_lag(model.space, parents, 0.0))
-    return float(np.mean(k * np.where(k > 0, mass, 0.0)))
+    return float(np.average(k * np.where(k > 0, mass, 0.0), weights=parents.columns.get(STANDS_FOR)))
 
 
 def shown_size(fit: Fit) -> tuple[str, float]:

@@ -50,14 +50,14 @@ def branching_ratio(K: float, alpha: float, c: float, p: float, beta: float, wit
     """The mean number of children `within` this delay, for magnitudes with no upper limit."""
     return float(K * beta / (beta - alpha) * omori_mass(0, within, c, p)) if alpha < beta else np.inf
 
-# %% ../../nbs/7_applications/01_etas_in_time.ipynb #787394e6
+# %% ../../nbs/7_applications/01_etas_in_time.ipynb #a04816ff
 def censored_log_likelihood(
-    t: Array, excess: Array, ends: Array, w: Array, mu: float, *theta: float
+    t: Array, excess: Array, ends: Array, q: Array, mu: float, *theta: float
 ) -> float:
     """Equation (6), for the steps between `ends`. Each event after `ends[0]` reaches the threshold of its step."""
     K, alpha, c, p = theta
     scored = t[t > ends[0]]
-    heights = w[np.searchsorted(ends, scored) - 1] * (mu + triggering(scored, t, excess, *theta).sum(axis=1))
+    heights = q[np.searchsorted(ends, scored) - 1] * (mu + triggering(scored, t, excess, *theta).sum(axis=1))
     delays = np.maximum(ends[:, None] - t, 0)  # from each event, a column, to each end
     children = omori_mass(delays[:-1], delays[1:], c, p) @ (K * np.exp(alpha * excess))
-    return np.log(heights).sum() - w @ (mu * np.diff(ends) + children)
+    return np.log(heights).sum() - q @ (mu * np.diff(ends) + children)

@@ -82,6 +82,7 @@ def test_the_gap_after_ridgecrest_is_warned_of_and_the_flag_mends_it(run):
     ignored, allowed = run(quakes), run(gappy, "--completeness", "aftershocks")
     assert any("Give --completeness aftershocks" in text for text in completeness_warnings(ignored))
     assert not any("Give --completeness" in text for text in completeness_warnings(allowed))
+    assert "below the completeness, and" in str(allowed["summary"]) and allowed["offspring"]["estimate"] < 1.2
     assert ignored["estimate"]["productivity.alpha"] + 0.5 < allowed["estimate"]["productivity.alpha"]
 
 
@@ -93,8 +94,9 @@ def test_the_gap_after_ridgecrest_is_warned_of_and_the_flag_mends_it(run):
         (["4", "2021=3"], "could be a date"),
         (["2021-01-01=3"], "says nothing of the window's start"),
         (["2"], "seems to be cut at 3"),
+        (["aftershocks"], "good to a minute"),
     ],
 )
 def test_a_bad_completeness_is_refused(run, values, cause):
-    events = stpp.Events(np.arange(0.5, 700, 7), magnitude=3 + np.arange(100) % 9 / 10)
+    events = stpp.Events(np.arange(100) // 2 * 14.0, magnitude=3 + np.arange(100) % 9 / 10)
     assert cause in run(events, *(word for value in values for word in ("--completeness", value)))

@@ -70,6 +70,38 @@ def test_censored_simulations_give_back_the_parameters_only_if_it_is_allowed_for
     assert np.max(ignored, axis=0)[0] < 0.5e-4 and np.max(ignored, axis=0)[2] < 1.0
 
 
+@pytest.mark.parametrize(
+    "coarse", [lambda t: t < 50, lambda t: t != t[7], lambda t: np.arange(len(t)) % 2 == 0]
+)
+def test_tenths_among_hundredths_do_not_bias_b_or_the_rate(coarse):
+    rng, poisson = np.random.default_rng(5), stpp.Hawkes(productivity=0.0, time=stpp.Exponential())
+    t, exact = rng.uniform(0, 100, 6000), 2.9 + rng.exponential(1 / np.log(10), 6000)
+    events = stpp.Events(t, magnitude=np.where(coarse(t), exact.round(1), exact.round(2)))
+    window = stpp.Window(0, 100, completeness=stpp.Completeness([3.5, 3.0], [50]))
+    fit = stpp.fit(poisson, events, window, fixed=["productivity", "time"], quiet=True)
+    assert fit.findings["b-value"] == pytest.approx(1, abs=3.5 / np.sqrt(len(fit.events)))
+    rate = np.sum(exact >= fit.model.marks.minimum) / 100
+    assert fit.estimate["background.rate"] == pytest.approx(rate, rel=0.05)
+
+
+def test_the_mean_children_count_a_main_shock_once_among_all_the_events():
+    law, window = (
+        stpp.GutenbergRichter(2.0, 0.0),
+        stpp.Window(0, 1e3, completeness=stpp.Completeness([0, 1], [1])),
+    )
+    model = stpp.Hawkes(
+        productivity=stpp.ExponentialProductivity(base=0.5, reference=0), time=stpp.Exponential(), marks=law
+    )
+    missed, their_children = np.expm1(2), 0.5 * 2 * np.exp(2) * (1 - np.exp(-1))
+    expected = (0.5 * np.exp([5, 1.5]).sum() + their_children) / (2 + missed)
+    assert children_within(model, stpp.Events([1, 2], magnitude=[5, 1.5]), window) == pytest.approx(expected)
+
+
+def test_an_era_beyond_the_window_does_not_lower_the_model(fitted):
+    later = replace(WHOLE, completeness=stpp.Completeness([4.0, 3.5, 3.0, 1.0], [1500, 1900, 2500]))
+    assert stpp.fit(START, fitted.events, later).estimate == pytest.approx(fitted.estimate)
+
+
 def test_the_diagnostics_expect_the_recorded_events(fitted):
     count, rng = len(fitted.events), np.random.default_rng(1)
     clock = stpp.time_rescaling(fitted)
@@ -160,6 +192,12 @@ def test_the_stairs_after_a_shock_stand_on_the_eras():
         (
             lambda fit: stpp.fit(replace(START, productivity=stpp.RecursiveProductivity()), fit.events, ERAS),
             "alone",
+        ),
+        (
+            lambda fit: stpp.fit(
+                START, fit.events, replace(ERAS, completeness=stpp.Completeness([3, 35], [1999]))
+            ),
+            "Is that",
         ),
         (lambda fit: stpp.simulate(START, ERAS), "law of magnitudes"),
         (lambda fit: stpp.misd(fit.events, ERAS, time_edges=[0, 1], distance_edges=[0, 1]), "misd cannot"),

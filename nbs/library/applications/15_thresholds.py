@@ -24,8 +24,11 @@ import numpy as np
 
 from stpp_ref.applications.flag_values import as_number, as_time
 from stpp_ref.applications.screening import completeness as stable_part
+from stpp_ref.applications.screening import incompleteness
 from stpp_ref.checks import Array, InputError
 from stpp_ref.completeness import Completeness, is_recorded, lowered
+from stpp_ref.declustering.rounding import time_cells
+from stpp_ref.estimation.incomplete import seen_within
 from stpp_ref.events import Events
 from stpp_ref.reading.catalogue import Catalogue
 from stpp_ref.window import Window
@@ -53,6 +56,10 @@ def _eras(values: list[str], catalogue: Catalogue, least: float) -> Completeness
     return Completeness([eras[start] for start in starts], starts[1:])
 
 
+def _are_coarse(t: Array) -> bool:
+    return bool(np.median(time_cells(t)) > 1e-3)
+
+
 def with_thresholds(catalogue: Catalogue, values: list[str], least: float | None) -> tuple[Catalogue, Events]:
     """The catalogue under the completeness that these values of the flag give, with a note, and the events left out."""
     events = catalogue.events
@@ -61,15 +68,21 @@ def with_thresholds(catalogue: Catalogue, values: list[str], least: float | None
             "--completeness needs magnitudes. If the file has them, give --column magnitude=NAME"
         )
     eras = [value for value in values if value != AFTERSHOCKS] or [str(np.nanmin(events["magnitude"]))]
-    completeness = _eras(eras, catalogue, -math.inf if least is None else least)
+    completeness = seen_within(
+        _eras(eras, catalogue, -math.inf if least is None else least), catalogue.window
+    )
     sized = events.take(kept := ~np.isnan(events["magnitude"]))
     if AFTERSHOCKS in values:
+        if _are_coarse(events.t):
+            raise InputError(
+                f"--completeness {AFTERSHOCKS} needs times that are good to a minute, and these are rounded"
+            )
         completeness = completeness.after_shocks(sized)
     kept[kept] = is_recorded(completeness, sized)
     low, high = completeness.minimum.min(), completeness.minimum.max()
     note = (
         f"{np.sum(~kept)} event(s) below the completeness of their time, or with no magnitude, are left out. "
-        f"It runs from {low:.3g} to {high:.3g}, and the model describes all events from {low:.3g} up."
+        f"{f'It reaches {high:.3g}. ' * bool(high > low)}The model describes all events from magnitude {low:.3g} up."
     )
     if AFTERSHOCKS in values and not catalogue.time_unit:
         note += " The times are taken for days."
@@ -117,7 +130,7 @@ def _era_warning(events: Events, when: Callable[[float], str], flagged: bool) ->
     )
     yield (
         f"completeness: far more small events are missing {'before' if z[best] > 0 else 'after'} about {date}, "
-        f"which biases every estimate. {'Raise the threshold of that era.' if flagged else advice}"
+        f"which biases every estimate. {'Give that era a higher threshold, with --completeness.' if flagged else advice}"
     )
 
 
@@ -128,12 +141,27 @@ def changing_completeness(events: Events, window: Window, when: Callable[[float]
     given = window.completeness or Completeness(scored["magnitude"].min())
     height = given.after_shocks(events).at(scored.t) - given.at(scored.t)
     scored, height = lowered(window.completeness, scored), np.where(height > 0.15, height, 0)
-    if height @ _ranks(scored) > 3.5 * height.std() * math.sqrt(len(scored)) > 0:
+    if height @ _ranks(scored) > 3.5 * height.std() * math.sqrt(len(scored)) > 0 and not _are_coarse(
+        scored.t
+    ):
         yield (
             "completeness: small events are missing just after large shocks, which makes alpha too low and c too high. "
             f"Give --completeness {AFTERSHOCKS}."
         )
     yield from _era_warning(scored.take(height == 0), when, len(given.breaks) > 0)
+
+
+def completeness_warnings(events: Events, window: Window, when: Callable[[float], str]) -> Iterator[str]:
+    """The warning for small events that are missing throughout, and then those for changes."""
+    scored = events.take(window.contains(events))
+    if window.completeness is None:
+        yield from incompleteness(scored)
+    elif (found := stable_part(lowered(window.completeness, scored)["magnitude"])) and found.is_short:
+        yield (
+            f"completeness: small events are still missing, up to {found.law.minimum - window.completeness.minimum.min():.2g} "
+            "above the threshold of their time, which biases every estimate. Raise one or more values of --completeness."
+        )
+    yield from changing_completeness(events, window, when)
 
 
 # %% [markdown]

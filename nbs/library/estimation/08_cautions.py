@@ -114,7 +114,7 @@ def tied_times(model: Hawkes, events: Events, window: Window, fixed: Collection[
     if not are_many_tied(gaps) or (held and not model.productivity.of(scored).any()):
         return []
     return [
-        f"ties: {np.sum(gaps == 0)} of the {len(scored)} events repeat the time of another, as when times are rounded. "
+        f"ties: {np.sum(gaps == 0)} of the {sum(map(len, times))} events repeat the time of another, as when times are rounded. "
         f"Tied events cannot trigger each other, so the triggering may be far out. {rounding_advice(gaps)}"
     ]
 

@@ -29,14 +29,14 @@ from typing import Any
 import numpy as np
 
 from stpp_ref.checks import Array, InputError
-from stpp_ref.completeness import Completeness, is_recorded, lowered
+from stpp_ref.completeness import Completeness, is_recorded
 from stpp_ref.estimation.result import Fit
 from stpp_ref.events import Events
-from stpp_ref.lattices import magnitude_step
+from stpp_ref.lattices import magnitude_step, share_in_tenths
 from stpp_ref.likelihood.compensator import Compensator
 from stpp_ref.model.abilities import columns_read, traits
 from stpp_ref.model.hawkes import Hawkes
-from stpp_ref.model.marks import GutenbergRichter, rate_of_excess
+from stpp_ref.model.marks import GutenbergRichter, rate_of_excess, share_from
 from stpp_ref.window import Window, complete, step_ends
 
 # %% [markdown]
@@ -76,11 +76,11 @@ MOST = 0.9
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
-def _means(law: GutenbergRichter, of: Callable[[Events], Any], thresholds: Array, below: bool) -> Array:
-    """For each threshold, the mean of a function of an event that is set to 0 on one side of it."""
+def _below(law: GutenbergRichter, of: Callable[[Events], Array], thresholds: Array) -> Array:
+    """For each threshold, the mean of a function of an event that is set to 0 from there up."""
 
     def mean(at: float) -> float:
-        return law.average(lambda events: of(events) * ((events["magnitude"] < at) == below), [at])
+        return law.average(lambda events: of(events) * (events["magnitude"] < at), [at])
 
     distinct, which = np.unique(thresholds, return_inverse=True)
     return np.array([mean(at) for at in distinct])[which]
@@ -96,9 +96,7 @@ def with_orphans(
     weight, first = model.productivity.of(parents) * P, np.maximum(ends[0] - parents.t, 0)
     so_far = [weight @ model.time.mass(first, np.maximum(end - parents.t, first), parents) for end in ends]
     known = np.maximum(np.diff(so_far), 0) + [model.background.mass(step) for step in steps]
-    kappa = P[whole.window.contains(parents)].mean() * _means(
-        law, model.productivity.of, thresholds, below=True
-    )
+    kappa = P[whole.window.contains(parents)].mean() * _below(law, model.productivity.of, thresholds)
     N, stopped = known.copy(), False
     for k in np.flatnonzero(kappa):
         born = ends[k] + (ends[k + 1] - ends[k]) * (1 + _NODES) / 2
@@ -112,42 +110,62 @@ def with_orphans(
 # %% [markdown]
 # ## The law of the magnitudes
 #
-# Unless the model has a law, we estimate $\beta$ from each magnitude's excess over its own threshold. A magnitude that is listed as 3.5, to a tenth, was anything
-# from 3.45 up. So each threshold is first moved to half a step below the first value that it lets through, which changes no event's fate.
+# Unless the model has a law, we estimate $\beta$ from each magnitude's excess over its own threshold, and the model starts at the lowest threshold
+# that holds within the window.
+#
+# A magnitude that is listed as 3.5, to a tenth, was anything from 3.45 up. So each threshold is first moved to half a step below the first value that it lets
+# through. Older networks often give tenths where newer ones give hundredths, and taking them all as exact would make $b$ up to 12% too large. So
+# each threshold is moved by a mean of the two, weighted by its own events. Thresholds that come with factors have been moved already.
 
 
 # %%
 #| export
-def _between_values(completeness: Completeness, magnitudes: Array) -> tuple[Completeness, float]:
-    """The thresholds so moved, and the step."""
-    minimum = completeness.minimum
-    if step := magnitude_step(magnitudes):
-        minimum = magnitudes[0] + step * (np.ceil((minimum - magnitudes[0]) / step - 1e-4) - 0.5)
-    return Completeness(minimum.round(6) if step else minimum, completeness.breaks), step
+def seen_within(completeness: Completeness, window: Window) -> Completeness:
+    """The same, with no threshold below the lowest that holds in the window."""
+    lowest = completeness.at(step_ends(replace(window, completeness=completeness))[1:]).min()
+    return replace(completeness, minimum=np.maximum(completeness.minimum, lowest))
+
+
+def _between_values(given: Completeness, events: Events) -> tuple[Completeness, float]:
+    """The thresholds so moved, and the mean step of the magnitudes."""
+    magnitudes, own = events["magnitude"], given.at(events.t)
+    fine, minimum = magnitude_step(magnitudes), given.minimum.copy()
+    overall = share_in_tenths(magnitudes, fine)
+
+    def edge(at: float, step: float, origin: float) -> float:
+        return origin + step * (math.ceil((at - origin) / step - 1e-4) - 0.5) if step else at
+
+    for at in np.unique(minimum) if given.factor is None and (fine or overall) else ():
+        share = share_in_tenths(some, fine) if len(some := magnitudes[own == at]) >= 30 else overall
+        moved = share * edge(at, 0.1, 0.0) + (1 - share) * edge(at, fine, magnitudes[0])
+        minimum[given.minimum == at] = round(moved, 6)
+    return Completeness(minimum, given.breaks), 0.1 * overall + fine * (1 - overall)
+
+
+def _estimated_law(completeness: Completeness, scored: Events, step: float) -> GutenbergRichter:
+    excess = scored["magnitude"] - (thresholds := completeness.at(scored.t)) - step / 2
+    if len(excess) < 2 or not excess.mean() > 1e-6:
+        raise InputError("a b-value needs at least 2 events that reach the completeness, and one above it")
+    beta = rate_of_excess(float(excess.mean()), step)
+    for at in np.unique(thresholds):
+        if ((own := excess[thresholds == at]).min() - 0.05) * len(own) * beta > 20:  # a chance of exp(-20)
+            raise InputError(
+                f"where the completeness is {at + step / 2:.3g}, the catalogue seems to be cut at "
+                f"{at + step / 2 + own.min():.3g}. Raise the threshold to that"
+            )
+    return GutenbergRichter(beta, float(completeness.minimum.min()))
 
 
 def _law(given: Any, completeness: Completeness, scored: Events, step: float) -> GutenbergRichter:
-    lowest, highest = float(completeness.minimum.min()), completeness.minimum.max()
+    lowest, highest = completeness.minimum.min(), completeness.minimum.max()
+    if highest > lowest + 12:
+        raise InputError(f"the completeness runs from {lowest:.3g} to {highest:.3g}. Is that a magnitude?")
     if given is None:
-        excess = lowered(completeness, scored)["magnitude"] - lowest - step / 2
-        if len(excess) < 2 or not excess.max() > 1e-6:
-            raise InputError(
-                "a b-value needs at least 2 events that reach the completeness, and one above it"
-            )
-        beta, thresholds = rate_of_excess(float(excess.mean()), step), completeness.at(scored.t)
-        for at in np.unique(thresholds):
-            if (own := excess[thresholds == at]).min() * len(
-                own
-            ) * beta > 20:  # the chance of that is exp(-20)
-                raise InputError(
-                    f"where the completeness is {at + step / 2:.4g}, the catalogue seems to be cut at "
-                    f"{at + step / 2 + own.min():.4g}. Raise the threshold to that"
-                )
-        return GutenbergRichter(beta, lowest)
+        return _estimated_law(completeness, scored, step)
     if not traits(given).exponential_magnitudes or abs(given.minimum - lowest) > 1e-6:
-        rounded = f", half a step below it since magnitudes are rounded to {step:g}" * bool(step)
+        rounded = f", half a step below it since magnitudes are rounded to {step:.2g}" * bool(step)
         raise InputError(
-            f"the model's marks must be None, or a GutenbergRichter that starts at the lowest threshold: {lowest:g}{rounded}"
+            f"the model's marks must be None, or a GutenbergRichter that starts at the lowest threshold: {lowest:.7g}{rounded}"
         )
     if given.maximum is not None and given.maximum <= highest:
         raise InputError(f"the completeness reaches {highest:g}, so the law's maximum must be above that")
@@ -189,7 +207,7 @@ class Factors:
 
     def recorded(self, law: Any) -> Array:
         """Equation (1), for every step of the completeness."""
-        return _means(law, lambda _: 1.0, self.completeness.minimum, below=False)
+        return share_from(law, self.completeness.minimum)
 
     def __call__(self, model: Hawkes) -> tuple[Array, bool]:
         """The factors, and whether a product had to be stopped."""
@@ -209,9 +227,10 @@ def allowing_for_completeness(
     if not isinstance(window, Window) or (given := window.completeness) is None:
         return run(model, events, window)
     _check_model(model)
+    given = seen_within(given, window) if model.marks is None else given
     kept = events.take(is_recorded(given, events))
     scored = kept.take(window.contains(kept))
-    completeness, step = _between_values(given, kept["magnitude"])
+    completeness, step = _between_values(given, kept)
     law, estimated = _law(model.marks, completeness, scored, step), model.marks is None
     factors, own = (
         Factors(kept, replace(window, completeness=completeness)),

@@ -92,7 +92,7 @@ class Marks(Protocol):
 POSITIVE = (0.0, math.inf)
 ANY_NUMBER = (-math.inf, math.inf)
 INTENSITY, LINK = "intensity at the event", "weight of the link"  # columns that the package adds for itself
-CHILD_TYPE = "type of the child"  # and another
+CHILD_TYPE, STANDS_FOR = "type of the child", "events that it stands for"  # and two more
 NO_PARENT = Events([0.0])
 Part = TypeVar("Part")
 

@@ -197,6 +197,12 @@ class GutenbergRichter:
         return body + float(last * -np.expm1(-decay * (self._range - span)) / decay)
 
 
+def share_from(law: GutenbergRichter, magnitudes: Array) -> Array:
+    """The chance that an event is at least as large as each of these."""
+    excess, scale = np.clip(magnitudes - law.minimum, 0, law._range), 1 / law.beta
+    return exponential_mass(excess, law._range, scale) / exponential_mass(0.0, law._range, scale)
+
+
 def rate_of_excess(mean: float, step: float) -> float:
     """The estimate of beta, from the mean excess over their least possible value of magnitudes rounded to `step`."""
     return math.log1p(step / mean) / step if step else 1 / mean

@@ -37,6 +37,7 @@ from stpp_ref.model.backgrounds import ConstantBackground
 from stpp_ref.model.marks import ConstantProductivity
 from stpp_ref.model.parts import (
     NO_PARENT,
+    STANDS_FOR,
     Background,
     Kernel,
     Marks,
@@ -315,7 +316,8 @@ def offspring_matrix(model: Hawkes, events: Events | None = None) -> Array:
         if events is None and can(model.marks, Averages):
             breaks = [traits(part).magnitude_breaks for part in model.parts.values()]
             return model.marks.average(offspring, [at for some in breaks if some is not None for at in some])
-        return float(offspring(NO_PARENT if events is None else events).mean())
+        parents = NO_PARENT if events is None else events
+        return float(np.average(offspring(parents), weights=parents.columns.get(STANDS_FOR)))
 
     if events is None and (
         traits(model.productivity).needs_events
