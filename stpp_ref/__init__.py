@@ -5,24 +5,25 @@
 # %% auto #0
 __all__ = ['AddressGaussian', 'Bootstrap', 'Case', 'Catalogue', 'CatalogueWarning', 'Chance', 'ChangePoint', 'Comparison',
            'Completeness', 'ConstantBackground', 'ConstantProductivity', 'Covariance', 'CrossFittedBackground',
-           'EndemicBackground', 'Endpoints', 'Envelope', 'Evaluation', 'Events', 'Exponential',
-           'ExponentialProductivity', 'ExponentialSum', 'Fit', 'FitWarning', 'Forecast', 'ForecastScore', 'Gaussian',
-           'GridBackground', 'GutenbergRichter', 'Hawkes', 'Hierarchy', 'HistogramProductivity', 'HistogramSpace',
-           'HistogramTime', 'HotspotBackground', 'IndicatorBackground', 'IndicatorProductivity', 'InputError',
-           'KernelDensityBackground', 'LogLinearProductivity', 'LogNormal', 'MagnitudeFit', 'ModulatedBackground',
-           'ModulatedProductivity', 'Network', 'NetworkProductivity', 'Omori', 'Partitions', 'Patchwork',
-           'PermutationTest', 'Posterior', 'PowerLaw', 'Reconstruction', 'RecursiveProductivity', 'Replies',
-           'Rescaling', 'ResidualMap', 'SeasonalBackground', 'ShiftedPowerLaw', 'Spline', 'StepSpace', 'StepTime',
-           'TaperedOmori', 'ThinnedResiduals', 'Triangles', 'TypedBackground', 'TypedExponential', 'TypedProductivity',
-           'Uniform', 'UnnormalisedOmori', 'VoronoiResiduals', 'Window', 'active_group', 'background_catalogue',
-           'bootstrap', 'branching_ratio', 'break_ties', 'change_point', 'compare', 'contagion', 'covariance',
-           'cross_fit', 'datasets', 'decluster', 'decluster_flp', 'decluster_smoothly', 'edge_model',
-           'endemic_epidemic', 'etas', 'etas_from', 'etas_parameters', 'evaluate', 'evaluate_by_definition',
-           'family_tree', 'fit', 'fit_magnitudes', 'fit_replies', 'fit_varying', 'forecast', 'infer_endpoints',
-           'intensity', 'k_envelope', 'leading_indicators', 'load', 'loglik', 'misd', 'parent_probabilities',
-           'permutation_test', 'profile_interval', 'read_catalogue', 'reconstruct', 'reproduction_numbers',
-           'residual_map', 'ripley_k', 'sample_hierarchy', 'sample_posterior', 'save', 'score_forecasts', 'simulate',
-           'super_thin', 'thin', 'threads', 'time_rescaling', 'voronoi_partitions', 'voronoi_residuals', 'write_csep']
+           'EllipticalDensityBackground', 'EndemicBackground', 'Endpoints', 'Envelope', 'Evaluation', 'Events',
+           'Exponential', 'ExponentialProductivity', 'ExponentialSum', 'Fit', 'FitWarning', 'Forecast', 'ForecastScore',
+           'Gaussian', 'GridBackground', 'GutenbergRichter', 'Hawkes', 'Hierarchy', 'HistogramProductivity',
+           'HistogramSpace', 'HistogramTime', 'HotspotBackground', 'IndicatorBackground', 'IndicatorProductivity',
+           'InputError', 'KernelDensityBackground', 'LogLinearProductivity', 'LogNormal', 'MagnitudeFit',
+           'ModulatedAlpha', 'ModulatedBackground', 'ModulatedOmori', 'ModulatedProductivity', 'Network',
+           'NetworkProductivity', 'Omori', 'Partitions', 'Patchwork', 'PermutationTest', 'Posterior', 'PowerLaw',
+           'Reconstruction', 'RecursiveProductivity', 'Replies', 'Rescaling', 'ResidualMap', 'SeasonalBackground',
+           'ShiftedPowerLaw', 'Spline', 'StepSpace', 'StepTime', 'TaperedOmori', 'ThinnedResiduals', 'Triangles',
+           'TypedBackground', 'TypedExponential', 'TypedProductivity', 'Uniform', 'UnnormalisedOmori',
+           'VoronoiResiduals', 'Window', 'active_group', 'background_catalogue', 'bootstrap', 'branching_ratio',
+           'break_ties', 'change_point', 'compare', 'contagion', 'covariance', 'cross_fit', 'datasets', 'decluster',
+           'decluster_flp', 'decluster_smoothly', 'edge_model', 'endemic_epidemic', 'etas', 'etas_from',
+           'etas_parameters', 'evaluate', 'evaluate_by_definition', 'family_tree', 'fit', 'fit_magnitudes',
+           'fit_replies', 'fit_varying', 'forecast', 'infer_endpoints', 'intensity', 'k_envelope', 'leading_indicators',
+           'load', 'loglik', 'misd', 'parent_probabilities', 'permutation_test', 'profile_interval', 'read_catalogue',
+           'reconstruct', 'reproduction_numbers', 'residual_map', 'ripley_k', 'sample_hierarchy', 'sample_posterior',
+           'save', 'score_forecasts', 'simulate', 'super_thin', 'thin', 'threads', 'time_rescaling',
+           'voronoi_partitions', 'voronoi_residuals', 'write_csep']
 
 # %% ../nbs/library/16_init.ipynb #172f9d4d
 from functools import cache
@@ -60,10 +61,12 @@ if TYPE_CHECKING:
     from stpp_ref.model.endemic import EndemicBackground
     from stpp_ref.model.network import SeasonalBackground
     from stpp_ref.model.cross_fitted import CrossFittedBackground
+    from stpp_ref.model.elliptical import EllipticalDensityBackground
     from stpp_ref.model.marks import ConstantProductivity, ExponentialProductivity
     from stpp_ref.model.types import TypedProductivity
     from stpp_ref.model.histograms import HistogramProductivity
     from stpp_ref.model.modulated import ModulatedProductivity
+    from stpp_ref.model.modulated_alpha import ModulatedAlpha
     from stpp_ref.model.indicators import IndicatorProductivity
     from stpp_ref.model.endemic import LogLinearProductivity
     from stpp_ref.model.network import NetworkProductivity
@@ -72,6 +75,7 @@ if TYPE_CHECKING:
     from stpp_ref.model.exponential_sum import ExponentialSum
     from stpp_ref.model.typed_delays import TypedExponential
     from stpp_ref.model.tapered import TaperedOmori
+    from stpp_ref.model.modulated_omori import ModulatedOmori
     from stpp_ref.model.histograms import HistogramTime
     from stpp_ref.model.epidemic_kernels import LogNormal
     from stpp_ref.model.steps import StepTime

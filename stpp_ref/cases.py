@@ -39,6 +39,7 @@ KINDS = {role: _BY_ROLE[role] for role in ("background", "productivity", "time",
 _INNER = {"shape": KINDS["background"]} | {
     role: parts for role, parts in _BY_ROLE.items() if role not in KINDS
 }
+_INNER["alpha_factor"] = _INNER["factor"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +162,7 @@ def _read_part(role: str, record: Any) -> Any:
     required = [field.name for field in dataclasses.fields(part) if field.name not in optional]
     values = dict(json_object(f"the {part.kind} {role}", record, ["kind", *required], optional))
     del values["kind"]
+    values = {name: value for name, value in values.items() if value is not None or name in required}
     values |= {name: _read_part(name, values[name]) for name in _INNER if name in values}
     try:
         return part(**values)
@@ -174,7 +176,7 @@ def _write_part(role: str, part: Any) -> dict[str, Any]:
             f"{type(part).__name__} is not a {role} kind of format {FORMAT}, so it cannot go in a case"
         )
     values = {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
-    values |= {name: _write_part(name, values[name]) for name in _INNER if name in values}
+    values |= {name: _write_part(name, values[name]) for name in _INNER if values.get(name) is not None}
     return {"kind": part.kind} | {name: plain(value) for name, value in values.items() if value is not None}
 
 

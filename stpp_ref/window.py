@@ -194,7 +194,7 @@ def steps_of(window: Window) -> list[tuple[Window, float]]:
 
 def check_complete(window: object, method: str) -> None:
     """Refuse a window with a completeness, for a method that cannot allow for one."""
-    if getattr(window, "completeness", None) is not None:
+    if isinstance(window, Window) and window.completeness is not None:
         raise InputError(
             f"{method} cannot allow for a completeness. Use a window without one, and the events above its highest threshold"
         )

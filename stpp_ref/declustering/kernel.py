@@ -48,9 +48,16 @@ def background_weights(model: Hawkes, events: Events) -> Array:
     return np.nan_to_num(one_pass(model, events, events).background_probability, nan=1.0)
 
 
-def reweighted(model: Hawkes, events: Events, window: Window, weight: Array, bandwidth: Any) -> Hawkes:
+def reweighted(
+    model: Hawkes,
+    events: Events,
+    window: Window,
+    weight: Array,
+    bandwidth: Any,
+    density: Callable[..., Any] = KernelDensityBackground,
+) -> Hawkes:
     """The model with a bump of this weight at each event as its background, expecting as many events as before."""
-    bumps = KernelDensityBackground(events.x, events.y, bandwidth, weight if weight.any() else 1.0)
+    bumps = density(events.x, events.y, bandwidth, weight if weight.any() else 1.0)
     return replace(model, background=replace(bumps, scale=model.background.mass(window) / bumps.mass(window)))
 
 # %% ../../nbs/library/declustering/01_kernel.ipynb #4bf1e9be
@@ -62,7 +69,8 @@ def alternate(
     tolerance: float,
     max_rounds: int,
     name: str,
-    revise: Callable[[Hawkes, Array], float] | None = None,
+    revise: Callable[[Hawkes, Array], Any] | None = None,
+    density: Callable[..., Any] = KernelDensityBackground,
 ) -> Fit:
     """Fit, find the background probabilities, smooth them into a new background, and go round until they settle."""
     events, window = fitter.exact.parents, fitter.exact.window
@@ -73,7 +81,7 @@ def alternate(
     weight = np.ones(len(events))
     model = replace(
         model,
-        background=KernelDensityBackground(events.x, events.y, bandwidth, weight, 0.5 / window.duration),
+        background=density(events.x, events.y, bandwidth, weight, 0.5 / window.duration),
     )
     follow, change, moved = fitter.follower(fixed), np.inf, 1.0 if revise else 0.0
     first_check, times = 0, fitter.exact.scored.t
@@ -88,7 +96,7 @@ def alternate(
             if path:
                 bandwidth, before = revise(model, weight) if revise else bandwidth, bandwidth
                 moved = np.max(abs(bandwidth / before - 1)) / 100  # a bandwidth need not settle as finely
-                model = reweighted(model, events, window, weight, bandwidth)
+                model = reweighted(model, events, window, weight, bandwidth, density)
             # The first and the last rounds get a full fit, with its checks. Between them the maximum barely moves.
             if checked := number_done in (first_check, max_rounds - 1) or change <= tolerance:
                 last = fitter(model, fixed, start="warm")

@@ -67,7 +67,15 @@ def described(fit: Fit) -> str:
     """The model's parts, in words."""
     reference = getattr(fit.model.productivity, "reference", None)
     words = [f"{role}: {type(part).__name__}" for role, part in fit.model.parts.items()]
-    if len(widths := np.ravel(getattr(fit.model.background, "bandwidth", ()))):
+    widths, angle = (
+        np.ravel(getattr(fit.model.background, "bandwidth", ())),
+        getattr(fit.model.background, "angle", None),
+    )
+    if angle is not None and len(widths) == 2:
+        words[0] += (
+            f", with the bandwidth {widths[0]:.3g} at {np.degrees(angle):.0f}° from x, and {widths[1]:.3g} across"
+        )
+    elif len(widths):
         least, most = f"{widths.min():.3g}", f"{widths.max():.3g}"
         words[0] += (
             f", with the bandwidth {least}" if least == most else f", with bandwidths of {least} to {most}"

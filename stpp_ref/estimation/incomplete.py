@@ -141,7 +141,7 @@ def allowing_for_completeness(
     run: Callable[[Hawkes, Events, Window], Fit], model: Hawkes, events: Events, window: Window
 ) -> Fit:
     """`run(model, events, window)`, repeated until the factors of the window's completeness suit the result."""
-    if (given := getattr(window, "completeness", None)) is None:
+    if not isinstance(window, Window) or (given := window.completeness) is None:
         return run(model, events, window)
     _check_model(model)
     kept = events.take(is_recorded(given, events))

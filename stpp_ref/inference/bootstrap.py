@@ -23,6 +23,7 @@ from ..declustering.flp import decluster_flp
 from ..declustering.kernel import decluster
 from ..declustering.misd import misd
 from ..declustering.smoothed import decluster_smoothly
+from ..equality import ByValue
 from ..estimation.fitting import Fitter
 from ..estimation.incomplete import B_VALUE, allowing_for_completeness
 from ..estimation.result import Fit, announced, seen_events
@@ -150,9 +151,9 @@ def _estimated(model: Hawkes) -> Array:
     bins = [np.ravel(getattr(part, "probability", ())) for part in model.parts.values()]
     return np.concatenate([list(model.parameters.values()), *bins])
 
-# %% ../../nbs/library/inference/05_bootstrap.ipynb #16800285
+# %% ../../nbs/library/inference/05_bootstrap.ipynb #0537fbca
 @dataclass(frozen=True, eq=False, repr=False)
-class Bootstrap(Table):
+class Bootstrap(Table, ByValue):
     """The `models` fitted to imitations of a `fit`'s data. `failures` counts the other replicates, by cause.
 
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array, InputError, Seed, one_of, whole_number
+from ..equality import ByValue
 from ..events import Events
 from .bootstrap import imitation
 from .replicates import Quantity, central_interval, in_parallel, values_of
@@ -83,9 +84,9 @@ class Chains(Table):
             for name, x in self.draws.items()
         ]  # fmt: skip
 
-# %% ../../nbs/library/inference/10_posterior.ipynb #507ee77e
+# %% ../../nbs/library/inference/10_posterior.ipynb #6d52780c
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Posterior(Chains):
+class Posterior(Chains, ByValue):
     """Draws of a `model`'s parameters, given the `events` in the `window`.
 
     Each of the `warnings` starts with its kind and a colon: "not converged", "few draws", "divergences",

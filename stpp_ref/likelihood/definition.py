@@ -17,7 +17,6 @@ from mpmath import mp, mpf
 
 import stpp_ref.likelihood.further_definitions as further
 from ..cases import Case
-from ..checks import InputError
 
 Record: TypeAlias = Mapping[str, Any]
 
@@ -40,6 +39,9 @@ def h(part: Record, t: Any, parent: Record) -> Any:
     """The time kernel."""
     if part["kind"] in ("exponential_sum", "typed_exponential"):
         return sum(weight * h(each, t, parent) for weight, each in further.exponentials(part, parent))
+    if part["kind"] == "modulated_omori":
+        multiple, plain = further.omori_of(part, parent)
+        return multiple * h(plain, t, parent)
     if part["kind"] == "tapered_omori":
         return (t + part["c"]) ** -part["p"] * mp.exp(-t / part["tau"])
     if part["kind"] == "step":
@@ -111,6 +113,8 @@ def mu(part: Record, event: Record) -> Any:
             further.hotspot_rate(part, crime, reading) * f(bump, distance(event, crime), {})
             for crime, bump in further.hotspots(part)
         )
+    if part["kind"] == "elliptical_density":
+        return further.elliptical_density(part, event)
     if part["kind"] == "indicators":
         return sum(
             w * f(bump, r, {}) for centre, w, bump in bumps(part) if (r := distance(event, centre)) > 0
@@ -153,6 +157,10 @@ def H(part: Record, a: Any, b: Any, parent: Record) -> Any:
     """The time kernel's integral from a to b."""
     if part["kind"] in ("exponential_sum", "typed_exponential"):
         return sum(weight * H(each, a, b, parent) for weight, each in further.exponentials(part, parent))
+    if part["kind"] == "modulated_omori":
+        multiple, plain = further.omori_of(part, parent)
+        with mp.extradps(mp.dps):  # the exponent may differ from 1 only in its last digit
+            return multiple * H(plain, a, b, parent)
     if part["kind"] == "tapered_omori":
         return further.tapered_mass(part, a, b)
     if part["kind"] == "step":
@@ -229,6 +237,8 @@ def nearest(districts: list[Record], event: Record) -> int:
 # %% ../../nbs/library/likelihood/01_definition.ipynb #b0c92551
 def mass_in(region: Record, part: Record, centre: Record) -> Any:
     """The kernel's mass in the region: the sum over edges of (1/2π) ∫ F(√(d² + u²)) d / (d² + u²) du."""
+    if part["kind"] == "elliptical_density":  # the one kernel that is not round
+        return further.elliptical_share(part, centre, edges(region))
     total = mpf(0)
     for x0, y0, x1, y1 in edges(region):
         ax, ay, bx, by = x0 - centre["x"], y0 - centre["y"], x1 - centre["x"], y1 - centre["y"]
@@ -291,6 +301,10 @@ def background_mass(part: Record, window: Record, mass: Callable[..., Any]) -> A
             further.hotspot_total(part, crime, first, last) * mass(bump, crime)
             for crime, bump in further.hotspots(part)
         )
+    if part["kind"] == "elliptical_density":
+        kernel = {name: part[name] for name in ("kind", "bandwidth", "angle")}
+        shares = [mass(kernel, {"x": x, "y": y}) for x, y in zip(part["x"], part["y"], strict=True)]
+        return duration * part["scale"] * mp.fdot(part["weight"], shares)
     if part["kind"] in ("kernel_density", "indicators"):
         return (
             duration * part.get("scale", 1) * sum(w * mass(bump, centre) for centre, w, bump in bumps(part))
@@ -304,8 +318,6 @@ def area_of(sides: list[tuple[Any, ...]]) -> Any:
 # %% ../../nbs/library/likelihood/01_definition.ipynb #4004e383
 def in_step(completeness: Record, field: str, t: Any) -> Any:
     """The "minimum" or the "factor" of the step that holds this time."""
-    if field not in completeness:
-        raise InputError("the window's completeness has no factors")
     return completeness[field][sum(at < t for at in completeness["breaks"])]
 
 
@@ -406,9 +418,8 @@ def _slope(loglik: Callable[[Record], Any], model: Record, full_name: str, shape
         holder, key = copy[role], field
         for index in at:
             holder, key = holder[key], int(index)  # type: ignore[assignment]
-        room = (
-            holder[key] - 1 if field == "q" or (field, copy[role]["kind"]) == ("p", "omori") else holder[key]
-        )
+        normalised = copy[role]["kind"] in ("omori", "modulated_omori") and "pivot" not in copy[role]
+        room = holder[key] - 1 if field == "q" or (field == "p" and normalised) else holder[key]
         holder[key] += sign * mpf(10) ** -10 * (abs(room) or (1 if shape else mpf(10) ** -8))
         return holder[key], loglik(copy)
 

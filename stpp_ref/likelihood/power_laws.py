@@ -11,26 +11,34 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Array
+from ..checks import Array, Values
 from ..events import Events
 from ..model.abilities import Pairwise, can
 from ..model.hawkes import Hawkes
+from ..model.modulated_omori import ModulatedOmori
 from ..model.parts import gradient_of
 from ..model.space import PowerLaw
 from ..model.tapered import TaperedOmori
 from ..model.time import Omori, UnnormalisedOmori
 from ..runtime import in_threads, progress
 
-# %% ../../nbs/library/likelihood/06_power_laws.ipynb #06f77921
+# %% ../../nbs/library/likelihood/06_power_laws.ipynb #185ad39c
+def _exponents(time: Any, parents: Events) -> Any:
+    return time.p_at(parents) if type(time) is ModulatedOmori else time.p
+
+
 def weights(model: Hawkes, parents: Events, gradient: bool) -> list[dict[str, Array]]:
     """For each table of equation (2), the weights that multiply it."""
     time: Any = model.time
     space: Any = model.space
-    c, p = time.c, time.p
+    c, p, dp = time.c, _exponents(time, parents), 1.0
     height, by = np.ones(len(parents)), {}  # w / k, and the derivatives of its logarithm
     if time.kind == "omori":
         height = height * (p - 1) * c ** (p - 1)
         by = {"time.c": (p - 1) / c, "time.p": 1 / (p - 1) + np.log(c)}
+    if type(time) is ModulatedOmori:
+        height, slopes, dp = time.as_power(parents)  # type: ignore[assignment]
+        by = {f"time.{name}": slope for name, slope in slopes.items()}
     if space is not None:
         q, D = space.q, space._spread(parents)
         by_D = {f"space.{name}": slope for name, slope in space._chain("d", 1.0, parents).items()}  # of log D
@@ -44,16 +52,16 @@ def weights(model: Hawkes, parents: Events, gradient: bool) -> list[dict[str, Ar
     }
     found = [
         {"": w} | dw | {name: w * slope for name, slope in by.items()},
-        {"time.p": -w},
+        {"time.p": -w * dp},
         {"time.c": -p * w},
     ]
     if space is not None:
         found += [{"space.q": -w}, {name: -q * w * D * slope for name, slope in by_D.items()}]
     return found + ([{"time.tau": w / time.tau}] if isinstance(time, TaperedOmori) else [])
 
-# %% ../../nbs/library/likelihood/06_power_laws.ipynb #a3066c3c
+# %% ../../nbs/library/likelihood/06_power_laws.ipynb #e37b0b82
 def tables(
-    u: Array, v: Array | None, p: float, q: float, earlier: Any, gradient: bool, taper: Array | None = None
+    u: Array, v: Array | None, p: Values, q: float, earlier: Any, gradient: bool, taper: Array | None = None
 ) -> Iterator[Array]:
     """The tables of equation (2), which use up u and v. `earlier` is a mask, or None if every parent is earlier."""
     bases = [u] if v is None else [u, v]
@@ -83,6 +91,7 @@ def triggered(model: Hawkes, children: Events, parents: Events, gradient: bool) 
     sums = [np.zeros((len(children), len(each))) for each in named]
     q, D = (0.0, None) if space is None else (space.q, space._spread(parents) + np.zeros(len(parents)))
     before, width = np.searchsorted(parents.t, children.t), WIDTH[gradient]
+    p = _exponents(time, parents)
 
     def add_tile(i: slice, j: slice) -> None:
         u, v, earlier = children.t[i, None] - parents.t[j], None, None
@@ -96,7 +105,7 @@ def triggered(model: Hawkes, children: Events, parents: Events, gradient: bool) 
             v += (children.y[i, None] - parents.y[j]) ** 2
             v += D[j]
         for table, matrix, total in zip(
-            tables(u, v, time.p, q, earlier, gradient, taper), matrices, sums, strict=True
+            tables(u, v, p[j] if np.ndim(p) else p, q, earlier, gradient, taper), matrices, sums, strict=True
         ):
             total[i] += np.dot(table, matrix[j])
 
@@ -122,7 +131,9 @@ def suits(model: Hawkes, children: Events, parents: Events) -> bool:
     """Whether equation (1) describes the model, and can be computed to thirteen digits."""
     time: Any = model.time
     space: Any = model.space
-    if type(time) not in (Omori, UnnormalisedOmori, TaperedOmori) or can(model.productivity, Pairwise):
+    if type(time) not in (Omori, UnnormalisedOmori, TaperedOmori, ModulatedOmori) or can(
+        model.productivity, Pairwise
+    ):
         return False
     if not (
         len(children) and len(parents) and (space is None or (type(space) is PowerLaw and not space.cutoff))
@@ -135,7 +146,10 @@ def suits(model: Hawkes, children: Events, parents: Events) -> bool:
     def exponent(power: float, least: float, most: float) -> float:
         return float((power + 1) * max(1, -np.log(least), np.log(most)))
 
-    bound = exponent(time.p, time.c, span("t") + time.c)
+    p = float(np.max(_exponents(time, parents)))
+    bound = exponent(p, time.c, span("t") + time.c)
+    if pivot := getattr(time, "pivot", None):
+        bound += exponent(max(p, time.p), pivot, pivot)
     if isinstance(time, TaperedOmori):
         bound += span("t") / time.tau
     if space is not None:

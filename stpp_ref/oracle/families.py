@@ -58,9 +58,14 @@ _MESH = {
 _REGION = plain(RECTANGLE)
 
 
-def _times(d: int, n: int) -> dict[str, Record]:
+def _gentle(factor: Record) -> Record:
+    """The same nodes, with values that suit an exponent."""
+    return factor | {"values": _spread(1.2, 0.9, len(factor["values"]))}
+
+
+def _times(d: int, n: int, spatial: bool) -> dict[str, Record]:
     bins = {"edges": _edges(4, n)}
-    return {
+    found = {
         "exponential": {"scale": 1.5},
         "omori": {"c": 0.05, "p": 1.3},
         "omori_unnormalised": {"c": 0.24, "p": 1.15},
@@ -73,7 +78,10 @@ def _times(d: int, n: int) -> dict[str, Record]:
         "step": {"edges": _edges(4, n + 1), "height": _spread(0.1, 1.3, n)},
         "histogram": bins | {"probability": _shares(n)},
         "histogram+magnitude_breaks": bins | {"probability": _shares(3, n), "magnitude_breaks": [3.5, 4.25]},
+        "modulated_omori": {"factor": _spline(n), "c": 0.05, "p": 1.3},
+        "modulated_omori+pivot": {"factor": _gentle(_spline(n)), "c": 0.24, "p": 1.15, "pivot": 0.75},
     }
+    return found | ({"modulated_omori+triangles": {"factor": _MESH, "c": 0.05, "p": 1.3}} if spatial else {})
 
 
 def _spaces(n: int) -> dict[str, Record]:
@@ -122,9 +130,15 @@ def _productivities(d: int, n: int, k: float, spatial: bool) -> dict[str, Record
         "histogram": {"mean": _spread(0.1 * k, k, n + 1), "magnitude_breaks": [3 + m for m in _edges(2, n + 1)[1:-1]]},
         "modulated": {"factor": _spline(n), "base": 0.45 * k},
         "modulated+alpha": {"factor": _spline(n, 6.0)} | grows,
+        "modulated_alpha": {"alpha_factor": _gentle(_spline(n))} | grows,
+        "modulated_alpha+factor": {"alpha_factor": _gentle(_spline(n + 1)), "factor": _spline(n)} | grows,
         "recursive": {"base": (0.17 if spatial else 0.55) * k, "alpha": 0.27},
     }  # fmt: skip
-    return found | ({"modulated+triangles": {"factor": _MESH, "base": 0.45 * k}} if spatial else {})
+    mapped = {
+        "modulated+triangles": {"factor": _MESH, "base": 0.45 * k},
+        "modulated_alpha+triangles": {"alpha_factor": _gentle(_MESH)} | grows,
+    }
+    return found | (mapped if spatial else {})
 
 
 def _backgrounds(d: int, n: int, spatial: bool) -> dict[str, Record]:
@@ -194,7 +208,7 @@ def variants(spatial: bool, types: int = 2, length: int = 2, strength: float = 1
     found = {
         "background": _backgrounds(types, length, spatial),
         "productivity": _productivities(types, length, strength, spatial),
-        "time": _times(types, length),
+        "time": _times(types, length, spatial),
     } | ({"space": _spaces(length)} if spatial else {})
     return {
         role: {name: {"kind": name.partition("+")[0]} | fields for name, fields in each.items()}
@@ -260,6 +274,7 @@ class Family(NamedTuple):
         return (
             self.background in known["background"]
             and self.productivity in known["productivity"]
+            and self.time in known["time"]
             and self.background.startswith(_TYPED) == self.typed
             and not (self.target if self.typed else self.time == "typed_exponential")
         )

@@ -174,7 +174,7 @@ FEATURES = (
     "omori_unnormalised", "uniform", "power_law", "gamma", "cutoff", "typed", "grid", "histogram",
     "modulated", "indicators", "target", "two-references", "typed_exponential", "exponential_sum", "tapered_omori",
     "lognormal", "step", "shifted_power_law", "address_gaussian", "seasonal", "endemic", "hotspots", "cross_fitted",
-    "log_linear", "network", "recursive", "elliptical_density",
+    "log_linear", "network", "recursive", "elliptical_density", "modulated_alpha", "modulated_omori",
 )  # fmt: skip
 
 

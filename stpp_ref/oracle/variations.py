@@ -51,7 +51,7 @@ _FIXED = {
     "cutoff": (1 / 4, 64), "length": (1 / 16, 64), "edges": (1 / 16, 16), "lag_breaks": (1 / 4, 64),
     "period": (1 / 8, 64), "resolution": (1 / 16, 32), "gap": (0, 4), "duration": (1 / 2, 16),
     "bandwidth": (1 / 8, 64), "weight": (1 / 16,), "offset": (64,), "covariates": (4,), "flat": (1 / 1024,),
-    "angle": (0, -1, 4),
+    "angle": (0, -1, 4), "pivot": (1 / 64, 64),
 }  # fmt: skip
 
 

@@ -22,7 +22,7 @@ _OTHER = re.compile(
     r".*(?:blast|explosion|slide|collapse|burst|boom|eruption|avalanche|crash|impact|meteor|thunder|ice ?quake|noise).*"
     r"|not existing|other event|quarry|acoustic.*|anthropogenic.*|x|qb|ex|sn|nt|sh|ls|ot|[ks][hmnrx]"
 )
-_SCALE = re.compile(r"m[a-z_()0-9]{0,7}|uk|[a-z]")
+_SCALE = re.compile(r"m[a-z_()0-9]{0,7}|uk|lr|[a-z]")
 
 
 def _words(events: Events, name: str) -> list[str]:

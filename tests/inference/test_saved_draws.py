@@ -33,7 +33,7 @@ def test_a_bootstrap_comes_back_whole(name, tmp_path):
     loaded = again(draws, tmp_path)
     assert loaded.models == draws.models and len(set(loaded.values("productivity.mean"))) > 1
     assert (loaded.failures, loaded.warnings, repr(loaded)) == (draws.failures, draws.warnings, repr(draws))
-    assert repr(loaded.fit) == repr(draws.fit)
+    assert loaded == draws != replace(draws, models=draws.models[1:])
     if name != "fit_several":
         assert_same_forecast(draws, loaded, draws.fit.window.end)
 

@@ -149,7 +149,14 @@ def test_one_reference_used_for_both_is_caught(tmp_path):
 @pytest.mark.slow
 def test_an_implementation_written_from_the_format_passes():
     report = check(independent.answer, seed=1)
-    declined = {"address_gaussian", "hotspots", "cross_fitted", "elliptical_density", "modulated_alpha", "modulated_omori"}
+    declined = {
+        "address_gaussian",
+        "hotspots",
+        "cross_fitted",
+        "elliptical_density",
+        "modulated_alpha",
+        "modulated_omori",
+    }
     assert report and set(report.unchecked) == declined, report
     (note,) = report.notes  # it has derivatives for only some of the kinds
     assert note.startswith("Not checked: the gradient in time.weight, time.tau,")

@@ -22,7 +22,7 @@ def test_every_kind_equals_its_reload_and_not_a_changed_copy(path, tmp_path):
     stpp.save(first := stpp.load(path), tmp_path / "again.json")
     second = stpp.load(tmp_path / "again.json")
     assert first == second and hash(first) == hash(second)
-    model = getattr(first, "model", first)
+    model = getattr(getattr(first, "fit", first), "model", first)
     for name, value in model.parameters.items():
         assert model.with_parameters({name: value * 1.001 + 1e-9}) != model
 

@@ -36,6 +36,7 @@ from stpp_ref.declustering.flp import decluster_flp
 from stpp_ref.declustering.kernel import decluster
 from stpp_ref.declustering.misd import misd
 from stpp_ref.declustering.smoothed import decluster_smoothly
+from stpp_ref.equality import ByValue
 from stpp_ref.estimation.fitting import Fitter
 from stpp_ref.estimation.incomplete import B_VALUE, allowing_for_completeness
 from stpp_ref.estimation.result import Fit, announced, seen_events
@@ -244,7 +245,7 @@ def _estimated(model: Hawkes) -> Array:
 # %%
 #| export
 @dataclass(frozen=True, eq=False, repr=False)
-class Bootstrap(Table):
+class Bootstrap(Table, ByValue):
     """The `models` fitted to imitations of a `fit`'s data. `failures` counts the other replicates, by cause.
 
     >>> poisson = Hawkes(productivity=0.0, time=Exponential())

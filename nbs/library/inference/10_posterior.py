@@ -27,6 +27,7 @@ from typing import Any
 import numpy as np
 
 from stpp_ref.checks import Array, InputError, Seed, one_of, whole_number
+from stpp_ref.equality import ByValue
 from stpp_ref.events import Events
 from stpp_ref.inference.bootstrap import imitation
 from stpp_ref.inference.replicates import Quantity, central_interval, in_parallel, values_of
@@ -146,7 +147,7 @@ class Chains(Table):
 # %%
 #| export
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Posterior(Chains):
+class Posterior(Chains, ByValue):
     """Draws of a `model`'s parameters, given the `events` in the `window`.
 
     Each of the `warnings` starts with its kind and a colon: "not converged", "few draws", "divergences",

@@ -271,7 +271,9 @@ def suits(model: Hawkes, children: Events, parents: Events) -> bool:
     """Whether equation (1) describes the model, and can be computed to thirteen digits."""
     time: Any = model.time
     space: Any = model.space
-    if type(time) not in (Omori, UnnormalisedOmori, TaperedOmori, ModulatedOmori) or can(model.productivity, Pairwise):
+    if type(time) not in (Omori, UnnormalisedOmori, TaperedOmori, ModulatedOmori) or can(
+        model.productivity, Pairwise
+    ):
         return False
     if not (
         len(children) and len(parents) and (space is None or (type(space) is PowerLaw and not space.cutoff))
