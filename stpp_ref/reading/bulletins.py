@@ -109,12 +109,15 @@ _RANGES = {0: (-180, 360), 1: (-90, 90), 2: (1000, 2200), 3: (1, 12), 4: (1, 31)
 _COMMENT = re.compile(rf"^[ \t]*(?:{COMMENT}|%).*", re.MULTILINE)
 
 
-def _has_own_order(comment: str, year: str) -> bool:
+def _has_own_order(comment: str, cells: list[str], columns: Columns) -> bool:
     words = re.findall(r"[^\s,;|#%]+", comment[:1000])
     roles = [found[0] for found in map(role_of, words) if found]
-    lists_columns = len(set(roles)) > 3 and not any(word[0].isdigit() for word in words)
+    if header_score(words, columns) > header_score(words, {}):  # the user has named one of them
+        return True
+    enough = len(set(roles)) > (0 if len(words) == len(cells) else 3)
+    lists_columns = enough and not any(word[0].isdigit() for word in words)
     in_order = roles[:3] == list(_ZMAP[:3]) and roles == [name for name in _ZMAP if name in roles]
-    return lists_columns and not (in_order and not year.isdecimal())
+    return lists_columns and not (in_order and not cells[2].isdecimal())
 
 
 def _cells(line: str) -> list[str]:
@@ -136,13 +139,11 @@ def _is_zmap_row(cells: list[str]) -> bool:
 def _zmap_title(head: str, columns: Columns) -> int | None:
     """How many lines of title and comment come before ZMAP's rows, or None if the file is not ZMAP."""
     lines = head.split("\n", 200)[:200]
-    rows = [(at, _cells(line)) for at, line in enumerate(lines) if line.strip() and not _COMMENT.match(line)][
-        :4
-    ]
+    filled = [at for at, line in enumerate(lines) if line.strip() and not _COMMENT.match(line)]
     start = None
-    for at, cells in rows:
-        if _is_zmap_row(cells):
-            own = any(_has_own_order(line, cells[2]) for line in lines[:at])
+    for at in filled[:4]:
+        if _is_zmap_row(cells := _cells(lines[at])):
+            own = any(_has_own_order(line, cells, columns) for line in lines[:at])
             return None if own else at if start is None else start
         if sum(not np.isnan(small_number(cell)) for cell in cells) >= 8:  # a damaged row
             start = at if start is None else start

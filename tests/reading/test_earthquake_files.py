@@ -209,6 +209,8 @@ def test_a_comment_that_gives_another_order_is_believed_before_zmap(read):
     rows = "42.9 13.0 2019 3 2 2.1 11 4 42 58.5\n42.9 13.0 2019 3 3 2.4 9 4 42 58.5\n"
     catalogue = read("# lat lon year month day mag depth hour min sec\n" + rows)
     assert catalogue.centre == pytest.approx((13, 42.9)) and "ZMAP" not in said(catalogue)
+    assert read("# a b c d t e f g h i\n" + rows).events.t.tolist() == [2, 3]
+    assert read("# a b c d When e f g h i\n" + rows, columns={"t": "When"}).events.t.tolist() == [2, 3]
 
 
 def test_text_may_be_larger_than_other_files(read):
