@@ -315,6 +315,32 @@ def decluster_flp(
 
 
 # %% [markdown]
+# ## What the shape gains
+#
+# The study is too long for this notebook, so we only report it. `python -m benchmarks.belts` fits 20 catalogues of about
+# 400 events for each design, with a branching ratio $m$ of 0.5, and scores each fit on new catalogues. A belt is 80 km
+# long, with a standard deviation of 1.5 km across it. The table has the gain over the round kernel in log-likelihood per new
+# event, and in brackets the mean estimate of $m$.
+#
+# | Design | `"round"` | `"axes"` | `"tilted"` | The true map |
+# |---|---|---|---|---|
+# | A belt along $x$ | (0.467) | 0.032 (0.478) | 0.026 (0.478) | 0.087 (0.500) |
+# | A diagonal belt | (0.463) | −0.001 (0.462) | 0.026 (0.473) | 0.074 (0.490) |
+# | Two belts that cross | (0.477) | −0.002 (0.478) | −0.005 (0.477) | 0.111 (0.499) |
+# | Round hot spots | (0.499) | −0.007 (0.498) | −0.019 (0.496) | 0.062 (0.497) |
+#
+# The standard error of a gain is at most 0.005. That of a mean $m$ is at most 0.009, and of its difference from the round
+# kernel's at most 0.004.
+#
+# On one belt, a kernel that can lie along it wins about a third of what the true map would, in prediction and in the bias
+# of $m$. A bandwidth for each axis does nothing for a diagonal belt. Elsewhere the extra numbers only add noise. So the
+# default is round. Most of the bias remains, since the map is still smoothed from the events that it explains.
+# [Cross-fitting](11_cross_fitting.py) is made for that.
+#
+# We also tried the 2,158 Italian earthquakes of the R package ETAS, fitting on the first three quarters of the time and scoring the
+# 728 events of the rest. The round kernel has 31 km. By axis it has 36 and 26 km, and gains 0.004 an event. Tilted, it has
+# 38 and 25 km at −23°, and gains 0.001. Neither gain is two standard errors, and the productivity moves by about 1%.
+#
 # ## What the warning misses
 #
 # The fit warns if the bandwidth runs to either end of its range, as it may when the true background is
