@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Array, InputError
+from ..checks import Array, InputError, Values
 from ..events import Events
 from ..likelihood.working import Likelihood, blocks
 from ..model.hawkes import Hawkes
@@ -66,7 +66,9 @@ def with_exponents(model: Hawkes, factors: Mapping[str, Any], pivot: float | Non
     """The model with whichever of these factors are for exponents."""
     own, time = model.parts["productivity"], model.parts["time"]
     if "alpha" in factors:
-        fields = {name: getattr(own, name, None) for name in ("base", "alpha", "reference", "factor")}
+        fields: dict[str, Any] = {
+            name: getattr(own, name, None) for name in ("base", "alpha", "reference", "factor")
+        }
         model = replace(model, productivity=ModulatedAlpha(alpha_factor=factors["alpha"], **fields))
     return (
         replace(model, time=ModulatedOmori(factors["p"], time.c, time.p, pivot)) if "p" in factors else model
@@ -88,7 +90,7 @@ class _MassSlope:
     def density(self, t: Array, parent: Events) -> Array:
         return self.kernel.density(t, parent) * self.kernel.factor_score(t, parent)
 
-    def mass(self, a: Array, b: Array, parent: Events) -> Array:
+    def mass(self, a: Values, b: Values, parent: Events) -> Array:
         return self.kernel.mass_factor_slope(a, b, parent)
 
 
