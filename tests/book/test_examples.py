@@ -19,6 +19,7 @@ import stpp_ref as stpp
         "docs/reading.md",
         "docs/twinstim.md",
         "docs/several.md",
+        "docs/varying.md",
     ],
 )
 def test_examples_in_the_docs_run(page):
