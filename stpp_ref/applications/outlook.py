@@ -19,14 +19,13 @@ from .flag_values import as_time
 from .magnitudes import MagnitudeFit
 from .screening import completeness, law_of
 from ..checks import Array, InputError, number, whole_number
-from ..completeness import lowered
+from ..estimation.incomplete import B_VALUE
 from ..estimation.result import Fit, FitWarning
 from ..events import Events
 from ..inference.bootstrap import Bootstrap, bootstrap
-from ..lattices import magnitude_step
+from ..lattices import magnitude_step, share_in_tenths
 from ..reading.catalogue import Catalogue
 from ..tables import Table
-from ..window import Window
 
 if TYPE_CHECKING:
     from stpp_ref.diagnostics.chances import Chance
@@ -118,8 +117,7 @@ def _horizon(text: str, catalogue: Catalogue) -> float:
 # %% ../../nbs/library/applications/19_outlook.ipynb #3de47203
 def b_value(magnitudes: Array) -> MagnitudeFit:
     """The Gutenberg–Richter law from which the command forecasts."""
-    in_tenths = np.mean(abs(10 * magnitudes - np.round(10 * magnitudes)) < 1e-4)
-    if (step := magnitude_step(magnitudes)) < 0.1 and in_tenths > 10 * step + 0.2:
+    if share_in_tenths(magnitudes, magnitude_step(magnitudes)) > 0.2:
         # A half goes to the even tenth, so that rounding adds nothing on average.
         tenths = np.round(np.round(10 * magnitudes, 6)) / 10
         magnitudes = tenths[tenths > tenths.min()] if np.ptp(tenths) else magnitudes
@@ -229,13 +227,21 @@ class Outlook(Table):
             ),
         )
 
-# %% ../../nbs/library/applications/19_outlook.ipynb #2bfd3da0
-def _law(scored: Events, window: Window, arguments: argparse.Namespace, notes: list[str]) -> dict[str, Any]:
+# %% ../../nbs/library/applications/19_outlook.ipynb #ab386521
+def _fitted_law(fit: Fit, scored: Events) -> MagnitudeFit:
+    """The law that a fit under a completeness has used. Magnitudes that are rounded in two ways are left unrounded."""
+    law: Any = fit.model.marks
+    step, b = magnitude_step(scored["magnitude"]), fit.findings[B_VALUE]
+    step *= not share_in_tenths(scored["magnitude"], step)
+    return MagnitudeFit(b, b / math.sqrt(len(scored)), round(law.minimum + step / 2, 6), step, len(scored))
+
+
+def _law(scored: Events, fit: Fit, arguments: argparse.Namespace, notes: list[str]) -> dict[str, Any]:
     """The arguments that give `forecast` its magnitudes."""
     if "magnitude" not in scored:
         return {}
     try:
-        estimate = b_value(lowered(window.completeness, scored)["magnitude"])
+        estimate = _fitted_law(fit, scored) if B_VALUE in fit.findings else b_value(scored["magnitude"])
     except InputError as error:
         notes.append(f"There is no forecast by magnitude: {error}.")
         return {}
@@ -277,7 +283,7 @@ def run_forecast(
             raise InputError("the fit failed")
         if end <= fit.window.end:
             raise InputError("its end is within the last recorded step of time")
-        law, cells = _law(scored, fit.window, arguments, notes), (20, 20) if arguments.report else (1, 1)
+        law, cells = _law(scored, fit, arguments, notes), (20, 20) if arguments.report else (1, 1)
         # The result keeps its warnings, and the bars stay on.
         with warnings.catch_warnings(action="ignore", category=FitWarning):
             ahead = forecast(

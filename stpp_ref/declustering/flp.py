@@ -133,13 +133,13 @@ def _best_ellipse(score: Callable[[Array], float], start: float, last: Array, ev
         (xx, xy), (_, yy) = turn * np.log(widths.clip(least, most)) @ turn.T
         return np.exp([xx, yy, xy])
 
+    def cost(z: Array) -> float:
+        return -score(sizes(z)) / events
+
     limits: Any = [*np.log(np.outer(old.bandwidth, [1 / 3, 3]).clip(*ends)), (-1, 1)][: len(last)]
+    first = np.r_[np.log(old.bandwidth), 0][: len(last)]
     best = minimize(
-        lambda z: -score(sizes(z)) / events,
-        np.r_[np.log(old.bandwidth), 0][: len(last)],
-        method="L-BFGS-B",
-        bounds=limits,
-        options={"eps": 1e-6, "gtol": 1e-5, "ftol": 1e-12},
+        cost, first, method="L-BFGS-B", bounds=limits, options={"eps": 1e-6, "gtol": 1e-5, "ftol": 1e-12}
     )
     return sizes(best.x, *ends)
 

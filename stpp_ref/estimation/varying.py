@@ -194,9 +194,12 @@ class Tangents:
     def __init__(
         self, model: Hawkes, flat: Any, roles: list[str], pivot: float | None, likelihood: Likelihood
     ) -> None:
-        self.model_at = lambda y: _modulated(model, _factors(flat, roles, y), pivot)
+        self.model, self.pivot = model, pivot
         self.flat, self.roles, self.likelihood, self.S = flat, roles, likelihood, roughness(flat)
         self._last: tuple[Array, Array, Array, float] | None = None
+
+    def model_at(self, y: Array) -> Hawkes:
+        return _modulated(self.model, _factors(self.flat, self.roles, y), self.pivot)
 
     def _tangent(self, y: Array) -> tuple[Array, Array, float]:
         """B, E and the true log-likelihood. The last are kept, since each rung starts where another ended."""
@@ -288,9 +291,8 @@ def settle(
             path.append(last.loglik)
             bar.update()
     zeros: dict[str, Any] = dict.fromkeys(roles, 0.0)
-    unpaid = (
-        0 if curved else fitter.quick.compensator(replace(model, **zeros))[0]
-    )  # the held column's share of Λ
+    # The held column's share of Λ, which `Tangents` has already paid.
+    unpaid = 0 if curved else fitter.quick.compensator(replace(model, **zeros))[0]
     return Settled(replace(last, path=tuple(path)), stiffness, top.evidence - unpaid, done)
 
 # %% ../../nbs/library/estimation/06_varying.ipynb #23b9a630

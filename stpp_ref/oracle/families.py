@@ -65,7 +65,7 @@ def _gentle(factor: Record) -> Record:
 
 def _times(d: int, n: int, spatial: bool) -> dict[str, Record]:
     bins = {"edges": _edges(4, n)}
-    found = {
+    found: dict[str, Record] = {
         "exponential": {"scale": 1.5},
         "omori": {"c": 0.05, "p": 1.3},
         "omori_unnormalised": {"c": 0.24, "p": 1.15},

@@ -1,6 +1,7 @@
 """The fit command's ETAS: its kernels, and a completeness that changes."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -79,7 +80,15 @@ def test_an_incomplete_era_is_warned_of_and_the_flag_mends_it(run):
 def test_the_gap_after_ridgecrest_is_warned_of_and_the_flag_mends_it(run):
     quakes, _ = stpp.datasets.ridgecrest(3)
     gappy = quakes.followed_by(stpp.Events([3.0], [0.0], [0.0], magnitude=[np.nan]))
-    ignored, allowed = run(quakes), run(gappy, "--completeness", "aftershocks")
+    ignored, allowed = (
+        run(quakes),
+        run(gappy, "--completeness", "aftershocks", "--forecast", "8", "--futures", "39"),
+    )
+    assert (
+        len(set(re.findall(r"ith b = ([\d.]+\d)", str(allowed["summary"]))))
+        == 1
+        < str(allowed["summary"]).count("ith b =")
+    )
     assert any("Give --completeness aftershocks" in text for text in completeness_warnings(ignored))
     assert not any("Give --completeness" in text for text in completeness_warnings(allowed))
     assert "below the completeness, and" in str(allowed["summary"]) and allowed["offspring"]["estimate"] < 1.2
