@@ -112,7 +112,7 @@ def _productivities(d: int, n: int, k: float, spatial: bool) -> dict[str, Record
     grows = {"base": 0.2 * k, "alpha": 1.2, "reference": 3.0}
     links = [[i, i + 1] for i in range(d - 1)] + [[2, 0], [1, 0]] * (d > 4)  # a loop, and a link given twice
     links += [[6, 3]] * (d > 6)  # two shortest paths between one pair
-    found = {
+    found: dict[str, Record] = {
         "constant": {"mean": 0.6 * k},
         "exponential": grows,
         "typed": {"matrix": _spread(0.1 * k / d, 1.1 * k / d, d, d)},
@@ -134,7 +134,7 @@ def _productivities(d: int, n: int, k: float, spatial: bool) -> dict[str, Record
         "modulated_alpha+factor": {"alpha_factor": _gentle(_spline(n + 1)), "factor": _spline(n)} | grows,
         "recursive": {"base": (0.17 if spatial else 0.55) * k, "alpha": 0.27},
     }  # fmt: skip
-    mapped = {
+    mapped: dict[str, Record] = {
         "modulated+triangles": {"factor": _MESH, "base": 0.45 * k},
         "modulated_alpha+triangles": {"alpha_factor": _gentle(_MESH)} | grows,
     }
