@@ -68,7 +68,7 @@ class Completeness(ByValue):
         The defaults are for days, and were found in southern California. The times must be good to about a minute.
 
         >>> raised = Completeness(3.0).after_shocks(Events([0.0], magnitude=[7.0]))
-        >>> raised.at([0.0, 0.01, 0.3]).round(1).tolist()
+        >>> raised.at([0.0, 0.015, 0.3]).round(1).tolist()
         [3.0, 4.0, 3.0]
         """
         drop, slope, lowest = number("drop", drop), number("slope", slope, low=0), self.minimum.min()

@@ -111,12 +111,12 @@ def test_pycsep_passes_a_true_future_and_rejects_wrong_ones(csep, tmp_path):
 
 
 def test_a_file_is_never_overwritten_in_silence(tmp_path):
-    (path := tmp_path / "week.csv").write_text("mine")
+    (path := tmp_path / "week.csv").write_text("mine", encoding="utf-8")
     with pytest.raises(stpp.InputError, match="already exists"):
         stpp.write_csep(*issued(replicates=2), path)
-    assert path.read_text() == "mine"
+    assert path.read_text(encoding="utf-8") == "mine"
     stpp.write_csep(*issued(replicates=2), path, overwrite=True)
-    assert path.read_text().startswith("lon,lat,mag,")
+    assert path.read_text(encoding="utf-8").startswith("lon,lat,mag,")
 
 
 @pytest.mark.parametrize(

@@ -86,6 +86,6 @@ def test_a_posterior_comes_back_whole(tmp_path):
 def test_a_damaged_file_is_refused(kind, field, value, why, tmp_path):
     record = read(STORED / f"{kind}.json")
     record[kind][field] = value
-    (path := tmp_path / "damaged.json").write_text(json.dumps(record))
+    (path := tmp_path / "damaged.json").write_text(json.dumps(record), encoding="utf-8")
     with pytest.raises(stpp.InputError, match=why):
         stpp.load(path)

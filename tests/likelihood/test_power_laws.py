@@ -36,9 +36,12 @@ def test_the_two_passes_agree_wherever_the_guard_allows():
         tried += suits(model, children, events)
         quick, general = (each(model, children, events, True) for each in (one_pass, general_pass))
         np.testing.assert_allclose(quick.log_intensity, general.log_intensity, rtol=0, atol=2e-13)
+        # Under a taper, the general pass leaves out pairs that are below 1e-18 of an intensity.
+        skipped = 1e-18 * isinstance(model.time, stpp.TaperedOmori)
         assert list(quick.scores) == list(general.scores)
         for name, scores in general.scores.items():
-            np.testing.assert_allclose(quick.scores[name], scores, rtol=0, atol=1e-10 * abs(scores).max())
+            error = 1e-10 * abs(scores).max() + skipped
+            np.testing.assert_allclose(quick.scores[name], scores, rtol=0, atol=error)
     assert 120 < tried < 200
 
 

@@ -30,6 +30,15 @@ def rows(events):
     return np.c_[events.t, events.x, events.y, events["magnitude"] - 3]
 
 
+def test_the_censored_likelihood():
+    model, q = stpp.etas(3.0, marks=SIZES), np.array([0.2, 0.5, 1.0])
+    window = stpp.Window(5, 40, completeness=stpp.Completeness([3.7, 3.3, 3.0], [12, 30], q))
+    events = stpp.simulate(model, window.during(0, 40), rng=1)
+    data = events.t, events["magnitude"] - 3, np.array([5, 12, 30, 40]), q
+    ours = aftershocks.censored_log_likelihood(*data, *model.parameters.values())
+    assert ours == pytest.approx(stpp.loglik(model, events, window), rel=1e-10)
+
+
 @pytest.mark.parametrize("p", [0.8, 1.0, 1.3])
 def test_etas_in_time(p):
     model = stpp.etas(3.0, marks=SIZES).with_parameters({"time.p": p})
