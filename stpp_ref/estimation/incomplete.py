@@ -79,7 +79,7 @@ def _between_values(given: Completeness, events: Events) -> tuple[Completeness, 
     for at in np.unique(minimum) if given.factor is None and (fine or overall) else ():
         share = share_in_tenths(some, fine) if len(some := magnitudes[own == at]) >= 30 else overall
         moved = share * edge(at, 0.1, 0.0) + (1 - share) * edge(at, fine, magnitudes[0])
-        minimum[given.minimum == at] = round(moved, 6)
+        minimum[given.minimum == at] = some.min(initial=round(moved, 6))  # no event changes sides
     return Completeness(minimum, given.breaks), 0.1 * overall + fine * (1 - overall)
 
 

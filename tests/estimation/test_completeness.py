@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import assert_mean, assert_the_oracle_evaluates, kinds_of_warning
+from scipy import stats
 
 import stpp_ref as stpp
 from stpp_ref.estimation.result import children_within
@@ -139,6 +140,28 @@ def test_the_errors_allow_for_the_factors_as_a_refit_shows(fitted):
         for beta in law.beta * (1 + np.array([-2, 2]) / np.sqrt(len(fitted.events)))
     ]
     assert np.sqrt(whole**2 - part**2) == pytest.approx(np.diff(rates)[0] / 4, rel=0.1)
+
+
+def test_a_posterior_says_that_it_takes_the_factors_as_known():
+    poisson, events = (
+        stpp.Hawkes(productivity=0.0, time=stpp.Exponential()),
+        stpp.Events([9.0], magnitude=[3.0]),
+    )
+    window = stpp.Window(0, 10, completeness=stpp.Completeness([4, 3], [8], factor=[0.25, 1]))
+    priors = {"background.rate": stats.gamma(2)}
+    draws = stpp.sample_posterior(
+        poisson,
+        events,
+        window,
+        priors=priors,
+        fixed=["productivity", "time"],
+        draws=200,
+        warmup=100,
+        rng=1,
+        quiet=True,
+    )
+    assert "completeness" in kinds_of_warning(draws)
+    assert draws.draws["background.rate"].mean() == pytest.approx((2 + 1) / (1 + 4), abs=0.1)
 
 
 def test_a_bootstrap_censors_its_catalogues_and_estimates_b_again(fitted):

@@ -82,6 +82,11 @@ def prepared(
         len(target.likelihood.scored) == 0 < len(events)
     )
     notes = [note] * bool(repeats.count) + empty + [SEEN_EVENTS] * has_seen(model, events, window)
+    if window.completeness is not None:
+        notes.append(
+            "completeness: its factors are taken as known, so the posterior is too narrow, most of all for the "
+            "background. The intervals of covariance and of bootstrap allow for them."
+        )
     return target, top.z, axes / np.maximum(abs(size), 0.1) @ axes.T, notes
 
 
