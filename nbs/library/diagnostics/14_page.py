@@ -9,7 +9,7 @@
 # %% [markdown]
 # # The pieces of a page
 #
-# > Figures, tables and sections for [the report](10_report.py), as HTML that needs no other file.
+# > Figures, tables and sections for the report, as HTML that needs no other file.
 #
 # Figures are embedded as images. Each panel is an image of its own, so that panels which stand side by side on a wide screen
 # come one under another on a phone, and can still be read. A wide table scrolls, so that no number is broken across lines.
