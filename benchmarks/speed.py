@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 
 import stpp_ref as stpp
 from stpp_ref.runtime import quietly
@@ -54,11 +55,15 @@ def peak() -> str:
     return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB"
 
 
-def catalogue(name: str) -> tuple[stpp.Hawkes, stpp.Events, stpp.Window]:
-    path = Path(os.environ.get("STPP_REF_CATALOGUES", "")) / f"{name}.json"
+def outside(name: str) -> Path:
+    path = Path(os.environ.get("STPP_REF_CATALOGUES", "")) / name
     if not path.exists():
-        sys.exit(f"This job needs {name}.json, in the folder that STPP_REF_CATALOGUES names.")
-    case = stpp.load(path)
+        sys.exit(f"This job needs {name}, in the folder that STPP_REF_CATALOGUES names.")
+    return path
+
+
+def catalogue(name: str) -> tuple[stpp.Hawkes, stpp.Events, stpp.Window]:
+    case = stpp.load(outside(f"{name}.json"))
     return case.model, case.events, case.window
 
 
@@ -72,6 +77,51 @@ def iran() -> str:
     return against(
         38, *timed(lambda: stpp.decluster(*data, min_bandwidth=0.05, tolerance=1e-3, quiet=True), 3)
     )
+
+
+def california() -> str:
+    """From the automatic starts, which is three searches."""
+    read = stpp.read_catalogue(
+        outside("california_example.csv"),
+        region=outside("california_region.json"),
+        start="1981-01-01",
+        end="2007-01-01",
+        quiet=True,
+    )
+    model = replace(stpp.etas(3.55, space="power_law"), time=stpp.TaperedOmori())
+    return against(98, *timed(lambda: stpp.fit(model, read.events, read.window, start="auto", quiet=True), 3))
+
+
+def san_jacinto() -> str:
+    read, model = (
+        stpp.read_catalogue(outside("san_jacinto.csv"), quiet=True),
+        stpp.etas(1.0, space="power_law"),
+    )
+    seconds, fit = timed(lambda: stpp.decluster(model, read.events, read.window, quiet=True))
+    return f"{seconds:.0f} s, {peak()}; log-likelihood {fit.loglik:.4f} after {len(fit.path)} rounds, converged {fit.converged}"
+
+
+def large_etas() -> str:
+    """From the values that `etas` starts with, in a polygon, against one exact evaluation with the gradient."""
+    start = stpp.etas(3.0, space="power_law", marks=ETAS.marks)
+    truth = replace(
+        start, background=1e-5, space=stpp.PowerLaw(0.5, 1.6, gamma=1.2, reference=3.0)
+    ).with_parameters({"productivity.base": 0.02, "productivity.alpha": 1.4, "time.c": 0.002, "time.p": 1.1})
+    window = stpp.Window(0, 30_000, shapely.Point(0, 0).buffer(300, quad_segs=4))
+    events = stpp.simulate(truth, window, rng=1).take(slice(100_000))
+    window = window.during(0, events.t[-1])
+    seconds, fit = timed(lambda: stpp.fit(start, events, window, quiet=True))
+    each, at = timed(lambda: stpp.evaluate(fit.model, events, window))
+    slope = max(abs(at.gradient[name] * value) for name, value in fit.estimate.items())
+    outcome = f"converged {fit.converged}, largest slope in a logarithm {slope:.0e}"
+    return f"{len(events)} events in {seconds:.0f} s, {seconds / each:.1f} passes of {each:.0f} s, {peak()}; {outcome}"
+
+
+def exponential() -> str:
+    model, window = replace(LIGHT, background=0.5, space=None), stpp.Window(0, 1_000_000)
+    events = stpp.simulate(model, window, rng=1)
+    seconds = [timed(lambda: stpp.evaluate(model, events, window))[0] for _ in range(3)]
+    return f"{len(events)} events: {seconds[0]:.2f} s at first, and {min(seconds):.2f} s at best"
 
 
 def italy() -> str:
@@ -210,6 +260,10 @@ def importing() -> str:
 
 JOBS = [
     iran,
+    california,
+    san_jacinto,
+    large_etas,
+    exponential,
     power_law,
     gaussian,
     italy,

@@ -17,6 +17,7 @@ from pathlib import Path
 
 from . import __version__
 from .applications.screening import screened
+from .backtest_command import add_backtest_flags, check_backtest_flags, run_backtest
 from .checks import InputError
 from .console import as_typed, is_closed_pipe, politely
 from .events import Events
@@ -90,12 +91,22 @@ def _events(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _screened(arguments: argparse.Namespace, left_out: dict[str, Events]) -> Catalogue:
+    chosen_by = [pair.partition("=")[0] for pair in arguments.where]
+    screen = partial(screened, least=arguments.min_magnitude, chosen_by=chosen_by, left_out=left_out)
+    return read_from_flags(arguments, screen)
+
+
 def _fit(arguments: argparse.Namespace) -> int:
     check_fit_flags(arguments)
-    chosen_by = [pair.partition("=")[0] for pair in arguments.where]
     left_out: dict[str, Events] = {}
-    screen = partial(screened, least=arguments.min_magnitude, chosen_by=chosen_by, left_out=left_out)
-    run_fit(arguments, read_from_flags(arguments, screen), left_out)
+    run_fit(arguments, _screened(arguments, left_out), left_out)
+    return 0
+
+
+def _backtest(arguments: argparse.Namespace) -> int:
+    check_backtest_flags(arguments)
+    run_backtest(arguments, _screened(arguments, {}))
     return 0
 
 
@@ -150,6 +161,12 @@ def _parser() -> argparse.ArgumentParser:
         fitter := command("fit", _fit, "fit a model to a catalogue, and test it for triggering")
     )
     add_fit_flags(fitter)
+    add_reading_flags(
+        tester := command(
+            "backtest", _backtest, "fit a model to the earlier events, and score it on the later"
+        )
+    )
+    add_backtest_flags(tester)
     course = command("course", _course, "write the lessons as notebooks to keep; no file is written over")
     course.add_argument("folder", metavar="DIR")
     course.add_argument("--library", action="store_true", help="write the library's notebooks too")

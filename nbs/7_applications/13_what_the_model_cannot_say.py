@@ -338,5 +338,4 @@ print("by dispersion:", apparent_ratio(shares, 0.8).round(2), "by (3):", reporte
 # The conclusion of the review, §5, gives the warning about unreported cases, and its §4.1 gives the one about
 # the background. [Partial likelihood](../5_inference/03_partial_likelihood.py) asks when a term can safely be
 # left out of a model. The library has a notebook on [backgrounds that vary in
-# time](../library/model/10_modulated.py). Next, the last part: [testing an
-# implementation](../8_validation/01_testing_an_implementation.py).
+# time](../library/model/10_modulated.py). Next: [backtests, and a model that beats ETAS](14_beating_etas.py).

@@ -61,6 +61,7 @@ if TYPE_CHECKING:
     from stpp_ref.model.network import SeasonalBackground
     from stpp_ref.model.cross_fitted import CrossFittedBackground
     from stpp_ref.model.elliptical import EllipticalDensityBackground
+    from stpp_ref.model.flexible_background import FlexibleBackground
     from stpp_ref.model.marks import ConstantProductivity, ExponentialProductivity
     from stpp_ref.model.types import TypedProductivity
     from stpp_ref.model.histograms import HistogramProductivity
@@ -78,11 +79,13 @@ if TYPE_CHECKING:
     from stpp_ref.model.histograms import HistogramTime
     from stpp_ref.model.epidemic_kernels import LogNormal
     from stpp_ref.model.steps import StepTime
+    from stpp_ref.model.flexible import FlexibleTime
     from stpp_ref.model.space import Gaussian, PowerLaw
     from stpp_ref.model.histograms import HistogramSpace
     from stpp_ref.model.epidemic_kernels import ShiftedPowerLaw
     from stpp_ref.model.steps import StepSpace
     from stpp_ref.model.addresses import AddressGaussian
+    from stpp_ref.model.flexible import FlexibleSpace
     from stpp_ref.model.marks import GutenbergRichter
     from stpp_ref.model.modulated import Spline, Triangles
     from stpp_ref.model.network import Network
@@ -135,6 +138,8 @@ if TYPE_CHECKING:
     from stpp_ref.diagnostics.chances import Chance
     from stpp_ref.diagnostics.csep import write_csep
     from stpp_ref.diagnostics.scores import score_forecasts, ForecastScore
+    from stpp_ref.diagnostics.backtests import backtest, Backtest, Gain
+    from stpp_ref.estimation.flexible_fit import fit_flexible
 
 if TYPE_CHECKING:
     "Saving"

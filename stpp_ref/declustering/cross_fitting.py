@@ -22,8 +22,9 @@ from ..estimation.fitting import Fitter, held_and_free
 from ..estimation.incomplete import allowing_for_completeness
 from ..estimation.result import Fit, announced, doubts
 from ..events import Events
-from ..model.abilities import Recursive, can, traits
+from ..model.abilities import traits
 from ..model.hawkes import Hawkes, check_window
+from ..model.parts import looking_back
 from ..runtime import quietly
 from ..several import one_catalogue
 from ..window import Window
@@ -155,9 +156,9 @@ def cross_rounds(
 def _check(model: Hawkes, events: Events, window: Window, fixed: list[str], needs_a_map: bool) -> None:
     one_catalogue(events, window)
     check_window(model, window)
-    if traits(model.productivity).types or can(model.productivity, Recursive):
+    if traits(model.productivity).types or looking_back(model):
         raise InputError(
-            "cross-fitting handles neither a matrix of types nor a recursive productivity. Use fit"
+            "cross-fitting handles neither a matrix of types nor a recursive productivity, nor flexible kernels. Use fit"
         )
     if any(name.startswith("background") for name in fixed):
         raise InputError("cross-fitting estimates the background, so it cannot be fixed")

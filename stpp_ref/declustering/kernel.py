@@ -18,7 +18,7 @@ from ..estimation.fitting import Fitter
 from ..estimation.incomplete import allowing_for_completeness
 from ..estimation.result import Fit, announced
 from ..events import Events
-from ..likelihood.working import one_pass
+from ..likelihood.working import Likelihood, one_pass
 from ..model.abilities import traits
 from ..model.backgrounds import KernelDensityBackground
 from ..model.hawkes import Hawkes
@@ -46,6 +46,15 @@ def adaptive_bandwidths(events: Events, neighbours: int, min_bandwidth: float) -
 def background_weights(model: Hawkes, events: Events) -> Array:
     """μ / λ at each of the sorted events, scored or not. An event that nothing explains counts as background."""
     return np.nan_to_num(one_pass(model, events, events).background_probability, nan=1.0)
+
+
+def _weights_by(likelihood: Likelihood, model: Hawkes) -> Array:
+    """The same for a likelihood's parents, by its own pass at those that it scores."""
+    events = likelihood.parents
+    weight, scored = np.empty(len(events)), likelihood.window.contains(events)
+    weight[scored] = likelihood.at_events(model, False).background_probability
+    weight[~scored] = one_pass(model, events.take(~scored), events).background_probability
+    return np.nan_to_num(weight, nan=1.0)
 
 
 def reweighted(
@@ -84,11 +93,6 @@ def alternate(
         background=density(events.x, events.y, bandwidth, weight, 0.5 / window.duration),
     )
     follow, change, moved = fitter.follower(fixed), np.inf, 1.0 if revise else 0.0
-    first_check, times = 0, fitter.exact.scored.t
-    # Most of a long climb can be made on a part of the data.
-    if len(times) > 5000 and window.start < times[2500]:
-        early = Fitter(events, window.during(window.start, times[2500]), fitter.exact.integral)
-        model, first_check = early(model, fixed, start="warm").model, -1
     path: list[float] = []
     options = {"tolerance": tolerance, "max_rounds": max_rounds}
     with progress("Declustering", unit="rounds") as bar:
@@ -98,10 +102,11 @@ def alternate(
                 moved = np.max(abs(bandwidth / before - 1)) / 100  # a bandwidth need not settle as finely
                 model = reweighted(model, events, window, weight, bandwidth, density)
             # The first and the last rounds get a full fit, with its checks. Between them the maximum barely moves.
-            if checked := number_done in (first_check, max_rounds - 1) or change <= tolerance:
+            if checked := number_done in (0, max_rounds - 1) or change <= tolerance:
                 last = fitter(model, fixed, start="warm")
-            model, value = (last.model, last.loglik) if checked else follow(model)
-            weight, before = background_weights(model, events), weight
+            model, value = (last.model, last.loglik) if checked else follow(model, change)
+            likelihood = fitter.exact if checked else fitter.cheapest(model)
+            weight, before = _weights_by(likelihood, model), weight
             change = max(abs(weight - before).max(), moved)
             path.append(value)
             bar.update()

@@ -16,7 +16,7 @@ from ..checks import Array, InputError, Seed, number
 from ..events import Events
 from ..likelihood.working import blocks, one_pass
 from ..model.hawkes import Hawkes, check_window
-from ..model.parts import INTENSITY, log_of, marked
+from ..model.parts import INTENSITY, added_columns, log_of, marked
 from ..simulation.cluster import BACKGROUND, UNSEEN, labelled
 from ..window import Window
 
@@ -79,7 +79,11 @@ def background_catalogue(model: Hawkes, events: Events, window: Window, *, rng: 
         np.random.default_rng(rng).random(len(branching.rows)) < branching.at.background_probability
     )
     return Events(
-        **{name: column for name, column in kept.columns.items() if name not in ("parent", INTENSITY)}
+        **{
+            name: column
+            for name, column in kept.columns.items()
+            if name not in ("parent", INTENSITY, *added_columns(model))
+        }
     )
 
 # %% ../../nbs/library/declustering/02_trees.ipynb #96d88022

@@ -42,8 +42,8 @@ if TYPE_CHECKING:
     from stpp_ref.cases import Case
     from stpp_ref.inference.summary import Summary
 
-# %% ../../nbs/library/estimation/04_result.ipynb #b2db4ff2
-NONPARAMETRIC = ("MISD", "smoothed")  # the methods whose triggering has no parameters to speak of
+# %% ../../nbs/library/estimation/04_result.ipynb #4891c473
+NONPARAMETRIC = ("MISD", "smoothed", "flexible")  # the methods whose triggering has no parameters to speak of
 
 
 class FitWarning(UserWarning):

@@ -14,8 +14,11 @@ from typing import Any
 import numpy as np
 
 from ..checks import Array, InputError
+from .few_passes import thinned
 from ..events import Events
 from ..likelihood.joint import AnyLikelihood, likelihood_of, terms_of
+from ..likelihood.sampled import pays
+from ..likelihood.working import Likelihood
 from ..model.hawkes import Hawkes
 from ..window import Window
 
@@ -68,9 +71,11 @@ def starting_models(
 ) -> list[Hawkes]:
     """Models of the same kind as `model`, the most likely first. The `fixed` parameters keep their values."""
     likelihood = likelihood_of(events, window, "plane")
+    judge = likelihood
+    if isinstance(likelihood, Likelihood) and pays(model, likelihood.scored, likelihood.parents):
+        judge = thinned(likelihood)
     ranked = [
-        (likelihood(start, gradient=False).loglik, start)
-        for start in candidate_models(model, likelihood, fixed)
+        (judge(start, gradient=False).loglik, start) for start in candidate_models(model, likelihood, fixed)
     ]
     usable = sorted((pair for pair in ranked if np.isfinite(pair[0])), key=lambda pair: -pair[0])
     if not usable:

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['RadialTable', 'ring_shares']
 
-# %% ../../nbs/library/geometry/02_table.ipynb #c1042908
+# %% ../../nbs/library/geometry/02_table.ipynb #5de486c1
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -22,6 +22,36 @@ from ..window import Window
 _WIDTH, _ORDER, _PANELS = 0.5, 12, 40  # a panel's width in log r, its radii, and the most panels
 _POINTS = chebyshev.chebpts1(_ORDER)
 _SHORT, _LONG = legendre.leggauss(2), legendre.leggauss(8)
+_TO_POINTS = np.linalg.inv(chebyshev.chebvander(_POINTS, _ORDER - 1))
+
+
+class _Group(NamedTuple):
+    """Some `rows` of the centres, whose kernels are those of some `kinds` in these `shares`."""
+
+    rows: Array
+    kinds: slice
+    shares: Array
+
+
+def _grouped(centres: Events, reads: tuple[str, ...]) -> tuple[Events, list[_Group]] | None:
+    """A few centres that stand for all, if there are such."""
+    rows = np.column_stack([0 * centres.t, *map(centres.numeric, reads)])
+    first, kind = np.unique(rows, axis=0, return_index=True, return_inverse=True)[1:]
+    if reads == ("magnitude",):
+        lows, panel = np.unique(np.floor(2 * rows[:, 1]) / 2, return_inverse=True)
+        if len(first) > _ORDER * len(lows):
+            shares = chebyshev.chebvander(4 * (rows[:, 1] - lows[panel]) - 1, _ORDER - 1) @ _TO_POINTS
+            nodes = (lows[:, None] + (_POINTS + 1) / 4).ravel()
+            members = (np.flatnonzero(panel == k) for k in range(len(lows)))
+            return centres.take(np.zeros(len(nodes), dtype=int)).with_columns(magnitude=nodes), [
+                _Group(own, slice(k * _ORDER, (k + 1) * _ORDER), shares[own]) for k, own in enumerate(members)
+            ]
+    if len(first) > 200:
+        return None
+    members = (np.flatnonzero(kind.ravel() == k) for k in range(len(first)))
+    return centres.take(first), [
+        _Group(own, slice(k, k + 1), np.ones((1, 1))) for k, own in enumerate(members)
+    ]
 
 
 class RadialTable:
@@ -31,27 +61,34 @@ class RadialTable:
         self.centres, self.outline = centres, Outline(centres, window)
         self.far = min(float(self.outline.far.max()), cutoff or math.inf)
         self.reach = 0.0
-        self.distinct: dict[tuple[str, ...], tuple[Events, Array]] = {}
+        self.by_group: dict[Any, list[Array]] = {}
+        self.distinct: dict[tuple[str, ...], tuple[Events, list[_Group]] | None] = {}
 
     def __call__(self, rings: Rings, reads: tuple[str, ...] | None = None) -> Array:
         """The masses. A kernel that `reads` only some columns is worked out once for each distinct row of them."""
-        far, (kinds, kind) = np.array([self.far]), self._kinds(reads)
+        if reads is not None and reads not in self.distinct:
+            self.distinct[reads] = _grouped(self.centres, reads)
+        far, (kinds, groups) = (
+            np.array([self.far]),
+            (reads is not None and self.distinct[reads]) or (self.centres, []),
+        )
         disc = rings(0 * far, far, kinds)
         tails = rings(self.reach * np.array([[1e-3], [1.0]]), far, kinds)[0] <= 1e-12 * disc[0]
         if tails[0].all() or not tails[1].all():  # the table is far too large for this kernel, or too small
             self._build(min(1.3 * float(reach_of(rings, kinds, 0 * far, far, share=1e-12).max()), self.far))
-        beyond = [np.ascontiguousarray(ring.T) for ring in rings(self.radii[:, None], far, kinds)]
-        lost = [dot(ring if len(ring) == 1 else ring[kind], self.weights) for ring in beyond]
-        return self.outline.turn * np.array([d if len(d) == 1 else d[kind] for d in disc]) - np.array(lost)
-
-    def _kinds(self, reads: tuple[str, ...] | None) -> tuple[Events, Any]:
-        if reads is None:
-            return self.centres, slice(None)
-        if reads not in self.distinct:
-            rows = np.column_stack([0 * self.centres.t, *map(self.centres.numeric, reads)])
-            first, kind = np.unique(rows, axis=0, return_index=True, return_inverse=True)[1:]
-            self.distinct[reads] = self.centres.take(first), kind.ravel()
-        return self.distinct[reads]
+        beyond = rings(self.radii[:, None], far, kinds)
+        if not groups or len(kinds) == 1:
+            lost = [dot(np.ascontiguousarray(ring.T), self.weights) for ring in beyond]
+            return self.outline.turn * np.array(np.broadcast_arrays(*disc)) - np.array(lost)
+        discs = np.array([np.broadcast_to(each, len(kinds)) for each in disc])
+        tails = np.array([np.broadcast_to(ring, (len(self.radii), len(kinds))) for ring in beyond])
+        masses = np.empty((len(disc), len(self.centres)))
+        if reads not in self.by_group:
+            self.by_group[reads] = [self.weights[group.rows] for group in groups]
+        for (rows, some, shares), weights in zip(groups, self.by_group[reads], strict=True):
+            each = self.outline.turn[rows, None] * discs[:, None, some] - weights @ tails[:, :, some]
+            masses[:, rows] = dot(each, shares)
+        return masses
 
     def _build(self, reach: float) -> None:
         nearest = max(float(self.outline.near.min()), 1e-100 * reach)
@@ -61,12 +98,9 @@ class RadialTable:
             short = pieces.v1 - pieces.v0 < 0.01
             _add_moments(moments, pieces.take(short), _SHORT, reach)
             _add_moments(moments, pieces.take(~short), _LONG, reach)
-        to_points = np.linalg.inv(chebyshev.chebvander(_POINTS, _ORDER - 1))
-        self.weights = np.einsum("mk,mjp->jpk", to_points, moments, optimize=True).reshape(
-            -1, panels * _ORDER
-        )
+        self.weights = np.tensordot(moments, _TO_POINTS, (0, 0)).reshape(-1, panels * _ORDER)
         self.radii = reach * np.exp(-_WIDTH * (np.arange(panels)[:, None] + (_POINTS + 1) / 2)).ravel()
-        self.reach = reach
+        self.reach, self.by_group = reach, {}
 
 
 def _add_moments(moments: Array, pieces: Pieces, rule: tuple[Array, Array], reach: float) -> None:

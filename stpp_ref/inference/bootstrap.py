@@ -25,6 +25,7 @@ from ..declustering.misd import misd
 from ..declustering.smoothed import decluster_smoothly
 from ..equality import ByValue
 from ..estimation.fitting import Fitter
+from ..estimation.flexible_fit import FLEXIBLE, fit_flexible
 from ..estimation.incomplete import B_VALUE, allowing_for_completeness
 from ..estimation.result import Fit, announced, seen_events
 from ..estimation.varying import fit_varying
@@ -98,6 +99,10 @@ def refit(fit: Fit, events: Events, rng: Seed = None) -> Fit:
         fit = replace(fit, model=replace(fit.model, marks=None))
     if fit.method == "MISD":
         return misd(events, fit.window, **fit.options, quiet=True)
+    if fit.method == FLEXIBLE:
+        return fit_flexible(
+            events, fit.window, integral=fit.integral, marks=fit.model.marks, **fit.options, quiet=True
+        )
     if fit.method == "smoothed":
         return decluster_smoothly(events, fit.window, **fit.options, rng=rng, quiet=True)
     if fit.method == CROSS_FITTED:

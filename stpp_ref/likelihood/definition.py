@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 
 from mpmath import mp, mpf
 
+import stpp_ref.likelihood.flexible_definitions as flexible
 import stpp_ref.likelihood.further_definitions as further
 from ..cases import Case
 
@@ -37,6 +38,10 @@ def k(part: Record, parent: Record, child: Record | None = None) -> Any:
 # %% ../../nbs/library/likelihood/01_definition.ipynb #bb3d638e
 def h(part: Record, t: Any, parent: Record) -> Any:
     """The time kernel."""
+    if part["kind"] == "flexible":
+        return sum(
+            w / (t + part["c"]) for w, low, high in flexible.steps(part, parent) if low < float(t) <= high
+        )
     if part["kind"] in ("exponential_sum", "typed_exponential"):
         return sum(weight * h(each, t, parent) for weight, each in further.exponentials(part, parent))
     if part["kind"] == "modulated_omori":
@@ -61,6 +66,8 @@ def h(part: Record, t: Any, parent: Record) -> Any:
 # %% ../../nbs/library/likelihood/01_definition.ipynb #d6cad9e4
 def f(part: Record, r: Any, parent: Record) -> Any:
     """The space kernel."""
+    if part["kind"] == "flexible":
+        return sum(share * f(each, r, parent) for share, each in flexible.mixture(part, parent))
     if part["kind"] == "step":
         return f(further.as_histogram(part, power=2), r, parent)
     if float(r) > part.get("cutoff", mp.inf):
@@ -113,6 +120,10 @@ def mu(part: Record, event: Record) -> Any:
             further.hotspot_rate(part, crime, reading) * f(bump, distance(event, crime), {})
             for crime, bump in further.hotspots(part)
         )
+    if part["kind"] == "flexible":
+        earlier = [(centre, laws) for centre, laws in flexible.past(part) if centre["t"] < event["t"]]
+        total = sum(w * f(law, distance(event, centre), {}) for centre, laws in earlier for w, law in laws)
+        return part["scale"] * (part["flat"] + mpf(total) / max(len(earlier), 1))
     if part["kind"] == "elliptical_density":
         return further.elliptical_density(part, event)
     if part["kind"] == "indicators":
@@ -155,6 +166,9 @@ def intensity(model: Record, event: Record, events: list[Record]) -> Any:
 # %% ../../nbs/library/likelihood/01_definition.ipynb #761b31b0
 def H(part: Record, a: Any, b: Any, parent: Record) -> Any:
     """The time kernel's integral from a to b."""
+    if part["kind"] == "flexible":
+        cut = [(w, max(a, low), min(b, high)) for w, low, high in flexible.steps(part, parent)]
+        return sum(w * mp.log((high + part["c"]) / (low + part["c"])) for w, low, high in cut if low < high)
     if part["kind"] in ("exponential_sum", "typed_exponential"):
         return sum(weight * H(each, a, b, parent) for weight, each in further.exponentials(part, parent))
     if part["kind"] == "modulated_omori":
@@ -184,6 +198,8 @@ def H(part: Record, a: Any, b: Any, parent: Record) -> Any:
 # %% ../../nbs/library/likelihood/01_definition.ipynb #d0b677e4
 def F(part: Record, r: Any, parent: Record) -> Any:
     """The space kernel's mass within the distance r."""
+    if part["kind"] == "flexible":
+        return sum(share * F(each, r, parent) for share, each in flexible.mixture(part, parent))
     if part["kind"] == "step":
         return F(further.as_histogram(part, power=2), r, parent)
     r = min(r, part.get("cutoff", mp.inf))
@@ -301,6 +317,12 @@ def background_mass(part: Record, window: Record, mass: Callable[..., Any]) -> A
             further.hotspot_total(part, crime, first, last) * mass(bump, crime)
             for crime, bump in further.hotspots(part)
         )
+    if part["kind"] == "flexible" and region:
+        return part["scale"] * part["flat"] * duration * area_of(edges(region)) + part["scale"] * sum(
+            flexible.exposure(part, centre, window["start"], window["end"]) * w * mass(law, centre)
+            for centre, laws in flexible.past(part)
+            for w, law in laws
+        )
     if part["kind"] == "elliptical_density":
         kernel = {name: part[name] for name in ("kind", "bandwidth", "angle")}
         shares = [mass(kernel, {"x": x, "y": y}) for x, y in zip(part["x"], part["y"], strict=True)]
@@ -402,6 +424,9 @@ def _remembering_mass(region: Any) -> Callable[[Record, Record], Any]:
     known: dict[str, Any] = {}
 
     def mass(part: Record, centre: Record) -> Any:
+        if part["kind"] == "flexible":
+            place = {name: centre[name] for name in "xy"}
+            return sum(share * mass(each, place) for share, each in flexible.mixture(part, centre))
         if (key := repr((part, centre))) not in known:
             known[key] = mass_in(region, part, centre)
         return known[key]
@@ -445,6 +470,8 @@ def evaluate_by_definition(case: Case, *, digits: int = 30, gradient: bool = Tru
         events: list[Record] = [
             dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
         ]
+        if any(model.get(role, {}).get("kind") == "flexible" for role in ("time", "space")):
+            events = flexible.surrounded(events)
         steps = window.get("completeness")
         region, mass = window.get("region"), _remembering_mass(window.get("region"))
         scored = [

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['with_intensities', 'total_scores', 'RecursiveProductivity']
 
-# %% ../../nbs/library/likelihood/07_recursive.ipynb #706743d6
+# %% ../../nbs/library/likelihood/07_recursive.ipynb #3212fc87
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -17,26 +17,30 @@ from .compensator import Compensator
 from .working import AtEvents, blocks, one_pass
 from ..model.hawkes import Hawkes
 from ..model.marks import ConstantProductivity
-from ..model.parts import ANY_NUMBER, INTENSITY, POSITIVE, check_parameters
+from ..model.parts import ANY_NUMBER, INTENSITY, POSITIVE, check_parameters, marked
 
 # %% ../../nbs/library/likelihood/07_recursive.ipynb #2659ab96
 def with_intensities(model: Hawkes, events: Events) -> Events:
     """The events as given, with the intensity at each as a further column."""
     order, part = np.argsort(events.t, kind="stable"), model.parts["productivity"]
+    events = marked(plain := replace(model, productivity=ConstantProductivity(1.0)), events)
     ordered = events.take(order)
     intensity, k = np.array(model.background.intensity(ordered), dtype=float), np.zeros(len(events))
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        for rows, _, _, log_hf in blocks(
-            replace(model, productivity=ConstantProductivity(1.0)), ordered, ordered
-        ):
+        for rows, _, _, log_hf in blocks(plain, ordered, ordered):
             for i, hf in enumerate(np.exp(log_hf), start=rows.start):
                 intensity[i] += hf @ k[: len(hf)]
                 k[i] = part.base * intensity[i] ** -part.alpha
-    if not np.isfinite(k).all():
-        raise InputError(
-            "an event has an intensity of 0, or one so extreme that its productivity is not finite"
-        )
-    return events.with_columns(**{INTENSITY: intensity[np.argsort(order)]})
+    return _with_checked(part, events, intensity[np.argsort(order)])
+
+
+def _with_checked(part: Any, events: Events, intensity: Array) -> Events:
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        if not np.isfinite(part.base * intensity**-part.alpha).all():
+            raise InputError(
+                "an event has an intensity of 0, or one so extreme that its productivity is not finite"
+            )
+    return events.with_columns(**{INTENSITY: intensity})
 
 # %% ../../nbs/library/likelihood/07_recursive.ipynb #c21a8b31
 def total_scores(model: Hawkes, known: Events) -> Array:
@@ -67,6 +71,7 @@ class RecursiveProductivity:
     kind: ClassVar = "recursive"
     role: ClassVar = "productivity"
     reads: ClassVar = (INTENSITY,)
+    adds: ClassVar = (INTENSITY,)
     needs_events: ClassVar = True
     bounds: ClassVar = {"base": POSITIVE, "alpha": ANY_NUMBER}
     marked: ClassVar = staticmethod(with_intensities)
@@ -87,6 +92,14 @@ class RecursiveProductivity:
 
     def score(self, parent: Events) -> dict[str, Array]:
         return {"base": np.full(parent.t.shape, 1 / self.base), "alpha": -np.log(parent[INTENSITY])}
+
+    def marked_after(self, model: Hawkes, known: Events, event: Events) -> Events:
+        rate = (
+            np.exp(one_pass(model, event, known).log_intensity)
+            if len(known)
+            else model.background.intensity(event)
+        )
+        return _with_checked(self, event, rate)
 
     def one_pass(self, model: Hawkes, children: Events, parents: Events, gradient: bool) -> AtEvents:
         known = with_intensities(model, parents)

@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['Ability', 'Traits', 'traits', 'columns_read', 'Pairwise', 'DrawsTypes', 'Linked', 'TypeMatrix', 'OwnSpectrum',
-           'WarnsOfStability', 'Recursive', 'SharedShape', 'PoolsSteps', 'HasNodes', 'MadeOfEvents', 'Averages', 'can']
+           'WarnsOfStability', 'Recursive', 'LooksBack', 'Mixed', 'Grows', 'SharedShape', 'PoolsSteps', 'HasNodes',
+           'MadeOfEvents', 'Averages', 'can']
 
 # %% ../../nbs/library/model/02_abilities.ipynb #61048b5d
 from collections.abc import Callable, Iterable
@@ -101,14 +102,45 @@ class WarnsOfStability(Protocol):
 class Recursive(Protocol):
     """The productivity depends on the intensity at the parent, so the part takes over the likelihood's two terms."""
 
-    def marked(self, model: Any, events: Events, /) -> Events:
-        """The events with the column `INTENSITY`."""
-
     def one_pass(self, model: Any, children: Events, parents: Events, gradient: bool, /) -> Any: ...
 
     def compensator(self, whole: Any, model: Any, gradient: bool, /) -> tuple[float, dict[str, float]]: ...
 
-# %% ../../nbs/library/model/02_abilities.ipynb #6bd40863
+# %% ../../nbs/library/model/02_abilities.ipynb #25e5b9f9
+class LooksBack(Protocol):
+    """A part that needs columns which are worked out from the events before the parent."""
+
+    @property
+    def adds(self) -> tuple[str, ...]:
+        """The names of those columns."""
+
+    def marked(self, model: Any, events: Events, /) -> Events:
+        """The events with those columns."""
+
+    def marked_after(self, model: Any, known: Events, event: Events, /) -> Events:
+        """One more event with those columns, given the marked events that come before it."""
+
+
+class Mixed(Protocol):
+    """A space kernel that is a mixture of a few fixed ones, which are quicker to integrate than itself."""
+
+    @property
+    def components(self) -> list[Any]: ...
+
+    def shares(self, parent: Events, /) -> Array:
+        """The share of each component, along a last axis."""
+
+    def mass_in(self, window: Any, parent: Events, /) -> Array:
+        """Each parent's mass in the region."""
+
+
+class Grows(Protocol):
+    """A background that is drawn, at each time, from the events before it."""
+
+    def following(self, events: Events, /) -> Any:
+        """The same background, made of these events."""
+
+
 class SharedShape(Protocol):
     """A background that is one `shape`, times a `rate` for each of the `types`."""
 

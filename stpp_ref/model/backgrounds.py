@@ -55,17 +55,41 @@ class ConstantBackground:
     def masses(self, window: Window, cells: Array) -> Array:
         return self.rate * window.duration * shapely.area(cells)
 
-# %% ../../nbs/library/model/05_backgrounds.ipynb #28f3fd5f
+# %% ../../nbs/library/model/05_backgrounds.ipynb #772a6f67
+def _log_sums(x: Array, y: Array, cx: Array, cy: Array, heights: Array, spread: Array) -> Array:
+    result, step = np.empty(len(x)), max(1, 2**15 // max(len(cx), 1))
+    for rows in (slice(at, at + step) for at in range(0, len(x), step)):
+        terms = heights - ((x[rows, None] - cx) ** 2 + (y[rows, None] - cy) ** 2) / spread
+        top = terms.max(axis=1)
+        terms -= top[:, None]
+        result[rows] = top + np.log(np.exp(np.maximum(terms, -100, out=terms), out=terms).sum(axis=1))
+    return result
+
+
+def _tiles(x: Array, y: Array, rows: Array) -> list[Array]:
+    """The rows, halved across their longer side until few are left together."""
+    if len(rows) <= 96:
+        return [rows]
+    order = rows[np.argsort(max(x[rows], y[rows], key=np.ptp), kind="stable")]
+    return [tile for half in np.array_split(order, 2) for tile in _tiles(x, y, half)]
+
+
 @remember
 def _log_bumps(x: Array, y: Array, cx: Array, cy: Array, weight: Array, bandwidth: Array) -> Array:
     """The log of the weighted sum of Gaussians at each (x, y), without underflow, which is also slow."""
     cx, cy, spread, weight = (column[weight > 0] for column in (cx, cy, 2 * bandwidth**2, weight))
     heights = np.log(weight) - np.log(np.pi * spread)
-    result, step = np.empty(len(x)), max(1, 2**15 // len(cx))
-    for rows in (slice(at, at + step) for at in range(0, len(x), step)):
-        terms = heights - ((x[rows, None] - cx) ** 2 + (y[rows, None] - cy) ** 2) / spread
-        top = terms.max(axis=1)
-        result[rows] = top + np.log(np.exp(np.maximum(terms - top[:, None], -100)).sum(axis=1))
+    if len(cx) < 500 or len(x) < 200:
+        return _log_sums(x, y, cx, cy, heights, spread)
+    result, left_out = np.full((2, len(x)), -np.inf)
+    for rows in _tiles(x, y, np.arange(len(x))):
+        dx, dy = (at - at.clip(own.min(), own.max()) for at, own in [(cx, x[rows]), (cy, y[rows])])
+        near = (fall := (dx**2 + dy**2) / spread) < 60
+        left_out[rows] = (heights - fall)[~near].max(initial=-np.inf) + np.log(len(cx))
+        if near.any():
+            result[rows] = _log_sums(x[rows], y[rows], cx[near], cy[near], heights[near], spread[near])
+    again = left_out > result + np.log(1e-17)
+    result[again] = _log_sums(x[again], y[again], cx, cy, heights, spread)
     return result
 
 # %% ../../nbs/library/model/05_backgrounds.ipynb #f48808fa

@@ -31,6 +31,7 @@ from stpp_ref.model.parts import (
     Productivity,
     bounds_of,
     check_parameters,
+    looking_back,
     marked,
     parameters_of,
     reads_time_or_place,
@@ -202,6 +203,7 @@ def offspring_matrix(model: Hawkes, events: Events | None = None) -> Array:
 
     if events is None and (
         traits(model.productivity).needs_events
+        or looking_back(model)
         or reads_time_or_place(model, lambda parents: mean_offspring(model, parents))
     ):
         raise InputError("the branching ratio of this model is an average over events, so give some")

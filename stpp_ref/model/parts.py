@@ -6,9 +6,9 @@
 __all__ = ['POSITIVE', 'ANY_NUMBER', 'INTENSITY', 'LINK', 'CHILD_TYPE', 'STANDS_FOR', 'NO_PARENT', 'Part', 'Kernel', 'Background',
            'Productivity', 'Marks', 'rates_of', 'bounds_of', 'parameters_of', 'check_parameters', 'with_parameters',
            'unit_parts', 'differences', 'log_of', 'score_of', 'log_and_score_of', 'gradient_of', 'mass_gradient_of',
-           'with_lag', 'recursion', 'marked', 'needs_marking', 'with_inner', 'in_sample', 'centres_of', 'lag_steps',
-           'with_child_type', 'with_child', 'Brood', 'broods', 'time_to_any_child', 'reads_time_or_place',
-           'quantile_of']
+           'with_lag', 'recursion', 'marked', 'looking_back', 'added_columns', 'needs_marking', 'with_inner',
+           'in_sample', 'centres_of', 'lag_steps', 'with_child_type', 'with_child', 'Brood', 'broods',
+           'time_to_any_child', 'reads_time_or_place', 'quantile_of']
 
 # %% ../../nbs/library/model/01_parts.ipynb #7a3c212a
 import dataclasses
@@ -23,7 +23,7 @@ import numpy as np
 
 from ..checks import Array, InputError, Values, number, one_of
 from ..events import Events
-from .abilities import Recursive, can, columns_read, traits
+from .abilities import LooksBack, Recursive, can, columns_read, traits
 from ..window import Window
 
 # %% ../../nbs/library/model/01_parts.ipynb #c234df54
@@ -223,12 +223,23 @@ def recursion(model: Any, events: Events) -> Recursive | None:
 
 
 def marked(model: Any, events: Events) -> Events:
-    """The events with the column `INTENSITY`, if the model's productivity depends on it."""
-    return part.marked(model, events) if (part := recursion(model, events)) else events
+    """The events with any columns that the model's parts work out from earlier events."""
+    for part in looking_back(model):
+        events = events if all(name in events for name in part.adds) else part.marked(model, events)
+    return events
+
+
+def looking_back(model: Any) -> list[LooksBack]:
+    """The parts that need such columns. The productivity is last, since an intensity needs the kernels."""
+    return [part for part in (model.time, model.space, model.productivity) if can(part, LooksBack)]
+
+
+def added_columns(model: Any) -> list[str]:
+    return [name for part in looking_back(model) for name in part.adds]
 
 
 def needs_marking(model: Any, events: Events) -> bool:
-    return recursion(model, events) is not None
+    return not all(name in events for name in added_columns(model))
 
 
 def with_inner(*parts: Any) -> list[Any]:

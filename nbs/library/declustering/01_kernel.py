@@ -45,7 +45,7 @@ from stpp_ref.estimation.fitting import Fitter
 from stpp_ref.estimation.incomplete import allowing_for_completeness
 from stpp_ref.estimation.result import Fit, announced
 from stpp_ref.events import Events
-from stpp_ref.likelihood.working import one_pass
+from stpp_ref.likelihood.working import Likelihood, one_pass
 from stpp_ref.model.abilities import traits
 from stpp_ref.model.backgrounds import KernelDensityBackground
 from stpp_ref.model.hawkes import Hawkes
@@ -100,6 +100,15 @@ def background_weights(model: Hawkes, events: Events) -> Array:
     return np.nan_to_num(one_pass(model, events, events).background_probability, nan=1.0)
 
 
+def _weights_by(likelihood: Likelihood, model: Hawkes) -> Array:
+    """The same for a likelihood's parents, by its own pass at those that it scores."""
+    events = likelihood.parents
+    weight, scored = np.empty(len(events)), likelihood.window.contains(events)
+    weight[scored] = likelihood.at_events(model, False).background_probability
+    weight[~scored] = one_pass(model, events.take(~scored), events).background_probability
+    return np.nan_to_num(weight, nan=1.0)
+
+
 def reweighted(
     model: Hawkes,
     events: Events,
@@ -118,8 +127,8 @@ def reweighted(
 # new weights. It ends when no weight has changed by more than `tolerance`.
 #
 # Two things make it quick. Only the first and last rounds get a full fit, with all its checks. Those between
-# just `follow` the maximum as it moves. And a large catalogue takes its start from a fit to its first 2,500
-# events. The argument `revise` is for [FLP](03_flp.py), which chooses the bandwidth afresh in each round.
+# just `follow` the maximum as it moves. And in a large catalogue those rounds use [a sample of the pairs](../likelihood/11_sampled.py), which an
+# exact pass corrects whenever its error could be as large as the change in the weights. The last round's weights are always exact. The argument `revise` is for [FLP](03_flp.py), which chooses the bandwidth afresh in each round.
 # So is `density`, which makes the background from the places, bandwidth, weights and scale.
 
 
@@ -148,11 +157,6 @@ def alternate(
         background=density(events.x, events.y, bandwidth, weight, 0.5 / window.duration),
     )
     follow, change, moved = fitter.follower(fixed), np.inf, 1.0 if revise else 0.0
-    first_check, times = 0, fitter.exact.scored.t
-    # Most of a long climb can be made on a part of the data.
-    if len(times) > 5000 and window.start < times[2500]:
-        early = Fitter(events, window.during(window.start, times[2500]), fitter.exact.integral)
-        model, first_check = early(model, fixed, start="warm").model, -1
     path: list[float] = []
     options = {"tolerance": tolerance, "max_rounds": max_rounds}
     with progress("Declustering", unit="rounds") as bar:
@@ -162,10 +166,11 @@ def alternate(
                 moved = np.max(abs(bandwidth / before - 1)) / 100  # a bandwidth need not settle as finely
                 model = reweighted(model, events, window, weight, bandwidth, density)
             # The first and the last rounds get a full fit, with its checks. Between them the maximum barely moves.
-            if checked := number_done in (first_check, max_rounds - 1) or change <= tolerance:
+            if checked := number_done in (0, max_rounds - 1) or change <= tolerance:
                 last = fitter(model, fixed, start="warm")
-            model, value = (last.model, last.loglik) if checked else follow(model)
-            weight, before = background_weights(model, events), weight
+            model, value = (last.model, last.loglik) if checked else follow(model, change)
+            likelihood = fitter.exact if checked else fitter.cheapest(model)
+            weight, before = _weights_by(likelihood, model), weight
             change = max(abs(weight - before).max(), moved)
             path.append(value)
             bar.update()

@@ -30,7 +30,7 @@ from stpp_ref.checks import Array, InputError, Seed, number
 from stpp_ref.events import Events
 from stpp_ref.likelihood.working import blocks, one_pass
 from stpp_ref.model.hawkes import Hawkes, check_window
-from stpp_ref.model.parts import INTENSITY, log_of, marked
+from stpp_ref.model.parts import INTENSITY, added_columns, log_of, marked
 from stpp_ref.simulation.cluster import BACKGROUND, UNSEEN, labelled
 from stpp_ref.window import Window
 
@@ -138,7 +138,11 @@ def background_catalogue(model: Hawkes, events: Events, window: Window, *, rng: 
         np.random.default_rng(rng).random(len(branching.rows)) < branching.at.background_probability
     )
     return Events(
-        **{name: column for name, column in kept.columns.items() if name not in ("parent", INTENSITY)}
+        **{
+            name: column
+            for name, column in kept.columns.items()
+            if name not in ("parent", INTENSITY, *added_columns(model))
+        }
     )
 
 

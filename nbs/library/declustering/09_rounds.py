@@ -35,9 +35,11 @@ from stpp_ref.checks import Array, InputError
 from stpp_ref.declustering.folds import Folds
 from stpp_ref.declustering.level import Level, block_knots, find_cycles
 from stpp_ref.declustering.mixture import Mixture, best_mixture
-from stpp_ref.estimation.mle import Coordinates, Point, climb, survey
+from stpp_ref.estimation.few_passes import REACH
+from stpp_ref.estimation.mle import Coordinates, Point, Watcher, climb, survey
 from stpp_ref.estimation.starts import candidate_models
 from stpp_ref.events import Events
+from stpp_ref.likelihood.sampled import SampledPairs, pays
 from stpp_ref.likelihood.working import Likelihood, one_pass
 from stpp_ref.model.abilities import columns_read
 from stpp_ref.model.backgrounds import ConstantBackground
@@ -137,7 +139,7 @@ def nearby_history(parents: Events, window: Window) -> Events:
 # ## The rounds
 #
 # The triggered intensity comes from the ordinary pass over pairs, under a constant background that is far below the real one. So any kernels will
-# do, and the tuned passes are used where they apply. At the best shares and level, the likelihood has no slope in them. The gradient of the profile is
+# do, and the tuned passes are used where they apply. In a large catalogue each climb uses [a sample of the pairs](../likelihood/11_sampled.py), and ends with an exact pass. At the best shares and level, the likelihood has no slope in them. The gradient of the profile is
 # therefore just the gradient with the background held still.
 #
 # The level is fitted to the same events as it explains, so its knots must be paid for. Each costs 2 in log-likelihood. That is twice Akaike's price,
@@ -185,6 +187,8 @@ class Rounds:
         self.level, self.g, self.children = self.levels[0], np.zeros(n), 0.0
         self.mixture = best_mixture(self.g, self.maps, self.level.table)
         self.curvature: Array | None = None
+        large = pays(self.model, likelihood.scored, likelihood.parents)
+        self.sample = SampledPairs(likelihood.scored, likelihood.parents) if large else None
         self.path: list[float] = []
         self.best = -math.inf
 
@@ -201,19 +205,22 @@ class Rounds:
             - PRICE * (self.level.count + 2 * sum(map(len, self.level.cycles.values())))
         )
 
+    def _floored(self, model: Hawkes) -> Hawkes:
+        return replace(model, background=ConstantBackground(1e-4 / self.likelihood.window.volume))
+
     def _pass(self, model: Hawkes, at: Events, gradient: bool) -> tuple[Array, dict[str, Array]]:
-        least = 1e-4 / self.likelihood.window.volume
-        found = one_pass(
-            replace(model, background=ConstantBackground(least)), at, self.likelihood.parents, gradient
-        )
-        total = np.exp(found.log_intensity)
+        found = one_pass(floored := self._floored(model), at, self.likelihood.parents, gradient)
+        total, least = np.exp(found.log_intensity), floored.parameters["background.rate"]
         return np.maximum(total - least, 0), {name: total * score for name, score in found.scores.items()}
 
     def triggering(
         self, model: Hawkes, gradient: bool
     ) -> tuple[Array, float, dict[str, Array], dict[str, float]]:
         """The triggered intensity at each event, its integral, and the derivatives of both."""
-        g, by_g = self._pass(model, self.likelihood.scored, gradient)
+        if self.sample and self.sample.centred_on:
+            g = (by_g := self.sample(model, gradient)).pop("")
+        else:
+            g, by_g = self._pass(model, self.likelihood.scored, gradient)
         children, by_children = self.likelihood.compensator(model, gradient)
         return g[self.order], children, {name: slope[self.order] for name, slope in by_g.items()}, by_children
 
@@ -239,11 +246,25 @@ class Rounds:
 
     def climb(self) -> None:
         """Step 3. It leaves the state at the highest point that it saw."""
+        if not (sample := self.sample):
+            return self._climb(lambda z, value: False)
+        sample.centre(self._floored(self.model))
+        for _ in range(20):
+            self._climb(lambda z, value: sample.distance(self.coordinates.model(z)) > REACH)
+            if (moved := sample.distance(self.model)) < 0.01:
+                break
+            sample.centre(self._floored(self.model))
+            self.best = -math.inf
+            self.profile(self.model)
+            if moved < 0.5:
+                break
+
+    def _climb(self, watch: Watcher) -> None:
         surface, z = self.coordinates.surface(self.profile), self.coordinates.of(self.model)
         self.best = -math.inf
         point = survey(surface, z, 0.01) if self.curvature is None else Point(z, *surface(z), self.curvature)
         if self.free:
-            self.curvature = climb(surface, point, lambda z, value: False, tolerance=2e-3, steps=60).curvature
+            self.curvature = climb(surface, point, watch, tolerance=2e-3, steps=60).curvature
 
     def choose_level(self, afresh: bool = False) -> None:
         """Take the number of knots that is worth its price, and any cycles that they leave."""

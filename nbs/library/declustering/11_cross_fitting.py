@@ -36,8 +36,9 @@ from stpp_ref.estimation.fitting import Fitter, held_and_free
 from stpp_ref.estimation.incomplete import allowing_for_completeness
 from stpp_ref.estimation.result import Fit, announced, doubts
 from stpp_ref.events import Events
-from stpp_ref.model.abilities import Recursive, can, traits
+from stpp_ref.model.abilities import traits
 from stpp_ref.model.hawkes import Hawkes, check_window
+from stpp_ref.model.parts import looking_back
 from stpp_ref.runtime import quietly
 from stpp_ref.several import one_catalogue
 from stpp_ref.window import Window
@@ -197,9 +198,9 @@ def cross_rounds(
 def _check(model: Hawkes, events: Events, window: Window, fixed: list[str], needs_a_map: bool) -> None:
     one_catalogue(events, window)
     check_window(model, window)
-    if traits(model.productivity).types or can(model.productivity, Recursive):
+    if traits(model.productivity).types or looking_back(model):
         raise InputError(
-            "cross-fitting handles neither a matrix of types nor a recursive productivity. Use fit"
+            "cross-fitting handles neither a matrix of types nor a recursive productivity, nor flexible kernels. Use fit"
         )
     if any(name.startswith("background") for name in fixed):
         raise InputError("cross-fitting estimates the background, so it cannot be fixed")

@@ -19,6 +19,7 @@
 
 # %% tags=["imports"]
 #| export
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -58,28 +59,45 @@ rng = np.random.default_rng(62)
 # the clock cannot notice a wrong space kernel.
 #
 # In the code, `weight` is $k_j P_j$, and `a` and `b` are the two limits of the delay. The times are taken in
-# blocks, to save memory.
+# blocks, to save memory. If the space kernel changes with the delay, each step of it has its own $P_j$, and needs only the
+# parents who are still within it.
 
 
 # %%
 #| export
-def compensator_until(model: Hawkes, events: Events, window: Window, times: Array) -> Array:
+def in_blocks(t: Array, times: Array, shortest: float, longest: float) -> Iterator[tuple[slice, slice]]:
+    """A few of the sorted `times`, and the sorted parents that are between these delays from any of them."""
+    slack = 1e-9 * (abs(times).max(initial=0) + shortest)
+    first, last = np.searchsorted(t, [times - longest - slack, times - shortest + slack], side="right")
+    start = 0
+    while start < len(times):
+        rows = slice(start, start + max(2**16 // (last[start] - first[start] + 256), 16))
+        yield rows, slice(first[start], last[rows][-1])
+        start = rows.stop
+
+
+def compensator_until(
+    model: Hawkes, events: Events, window: Window, times: Array, integral: str = "exact"
+) -> Array:
     """Equation (1) at each of these sorted times."""
     if window.completeness is not None:
         ends = np.union1d(step_ends(window), times)
-        gains = np.diff(compensator_until(model, events, complete(window), ends), prepend=0)
+        gains = np.diff(compensator_until(model, events, complete(window), ends, integral), prepend=0)
         return np.cumsum(gains * factor_at(window, ends))[np.searchsorted(ends, times)]
-    whole = Compensator(marked(model, events), window)
+    whole = Compensator(marked(model, events), window, integral)
     total = np.array(
         [model.background.mass(window.during(window.start, t)) if t > window.start else 0.0 for t in times]
     )
     for shortest, longest, lag in lag_steps(model.space):  # one step, if the triggering is separable
         weight = model.productivity.of(whole.parents) * whole.space_mass(model.space, lag=lag)[0]
-        step = 2**16 // (len(weight) + 1) + 1
-        for rows in (slice(first, first + step) for first in range(0, len(times), step)):
-            parents = whole.parents.take(slice(np.searchsorted(whole.parents.t, times[rows][-1])))
-            a, b = (np.clip(end - parents.t, shortest, longest) for end in (window.start, times[rows, None]))
-            total[rows] += dot(time_to_any_child(model).mass(a, b, parents), weight[: len(parents)])
+        kernel, t, spent = time_to_any_child(model), whole.parents.t, np.zeros(len(weight) + 1)
+        if np.isfinite(longest):
+            spent[1:] = np.cumsum(
+                weight * kernel.mass(np.clip(window.start - t, shortest, longest), longest, whole.parents)
+            )
+        for rows, some in in_blocks(t, np.asarray(times), shortest, longest):
+            a, b = (np.clip(end - t[some], shortest, longest) for end in (window.start, times[rows, None]))
+            total[rows] += spent[some.start] + dot(kernel.mass(a, b, whole.parents.take(some)), weight[some])
     return total
 
 

@@ -124,6 +124,10 @@ class Coordinates:
         values = (float(scale[0](at)) for scale, at in zip(self._scales, z, strict=True))
         return self.template.with_parameters(dict(zip(self.free, values, strict=True)))
 
+    def slopes(self, z: Array) -> Array:
+        """The derivative of each parameter in its coordinate."""
+        return np.array([scale[1](at) for scale, at in zip(self._scales, z, strict=True)])
+
     def surface(self, function: Callable[[Any], tuple[float, Mapping[str, float]]]) -> Surface:
         """Turn a function of the model, with its gradient, into a function of z. It is -inf where that fails."""
 
@@ -132,9 +136,7 @@ class Coordinates:
             try:
                 with np.errstate(all="ignore"):
                     value, slopes = function(self.model(np.array(z)))
-                    gradient = np.array(
-                        [slopes[n] * s[1](v) for n, s, v in zip(self.free, self._scales, z, strict=True)]
-                    )
+                    gradient = np.array([slopes[name] for name in self.free]) * self.slopes(np.array(z))
             except (InputError, OverflowError):  # a trial step has rounded on to a bound, or overflowed
                 return -math.inf, np.zeros(len(z))
             finite = np.isfinite([value, *gradient]).all()

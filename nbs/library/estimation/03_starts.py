@@ -20,7 +20,8 @@
 #    came with.
 # 2. For each pair of rungs, scale the rates so that the background explains half of the events and triggering
 #    the other half.
-# 3. Rank the results by log-likelihood. The `plane` approximation is good enough for that.
+# 3. Rank the results by log-likelihood. The `plane` approximation is good enough for that, and so is
+#    [a part of a large catalogue](13_few_passes.py).
 
 # %% tags=["imports"]
 #| default_exp estimation.starts
@@ -35,8 +36,11 @@ from typing import Any
 import numpy as np
 
 from stpp_ref.checks import Array, InputError
+from stpp_ref.estimation.few_passes import thinned
 from stpp_ref.events import Events
 from stpp_ref.likelihood.joint import AnyLikelihood, likelihood_of, terms_of
+from stpp_ref.likelihood.sampled import pays
+from stpp_ref.likelihood.working import Likelihood
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.window import Window
 
@@ -93,9 +97,11 @@ def starting_models(
 ) -> list[Hawkes]:
     """Models of the same kind as `model`, the most likely first. The `fixed` parameters keep their values."""
     likelihood = likelihood_of(events, window, "plane")
+    judge = likelihood
+    if isinstance(likelihood, Likelihood) and pays(model, likelihood.scored, likelihood.parents):
+        judge = thinned(likelihood)
     ranked = [
-        (likelihood(start, gradient=False).loglik, start)
-        for start in candidate_models(model, likelihood, fixed)
+        (judge(start, gradient=False).loglik, start) for start in candidate_models(model, likelihood, fixed)
     ]
     usable = sorted((pair for pair in ranked if np.isfinite(pair[0])), key=lambda pair: -pair[0])
     if not usable:

@@ -52,7 +52,7 @@ if TYPE_CHECKING:
 
 # %%
 #| export
-NONPARAMETRIC = ("MISD", "smoothed")  # the methods whose triggering has no parameters to speak of
+NONPARAMETRIC = ("MISD", "smoothed", "flexible")  # the methods whose triggering has no parameters to speak of
 
 
 class FitWarning(UserWarning):

@@ -34,6 +34,7 @@ from stpp_ref.checks import Array, InputError, one_of, whole_number
 from stpp_ref.estimation.cautions import long_delays, tied_times
 from stpp_ref.estimation.confounding import Anchored, anchored, better_anchor
 from stpp_ref.estimation.em import em_map, run_em
+from stpp_ref.estimation.few_passes import REACH, Sampled, maximise_sampled, surface_of, thinned
 from stpp_ref.estimation.incomplete import allowing_for_completeness
 from stpp_ref.estimation.mle import LEVEL, Coordinates, Point, Surface, climb, maximise, survey
 from stpp_ref.estimation.result import (
@@ -48,10 +49,11 @@ from stpp_ref.estimation.result import (
 )
 from stpp_ref.estimation.starts import neighbour_distances, starting_models
 from stpp_ref.events import Events
+from stpp_ref.likelihood.sampled import pays
 from stpp_ref.likelihood.working import Likelihood
-from stpp_ref.model.abilities import MadeOfEvents, Recursive, WarnsOfStability, can, traits
+from stpp_ref.model.abilities import MadeOfEvents, WarnsOfStability, can, traits
 from stpp_ref.model.hawkes import Hawkes, branching_ratio, check_window
-from stpp_ref.model.parts import log_of, marked, rates_of, with_child, with_lag
+from stpp_ref.model.parts import log_of, looking_back, marked, rates_of, with_child, with_lag
 from stpp_ref.runtime import progress, quietly
 from stpp_ref.window import Window
 
@@ -216,7 +218,7 @@ def _set_out(start: Hawkes, likelihood: AnyLikelihood, free: list[str]) -> tuple
     )
     z = coordinates.of(start)
     z[coordinates.is_rate & (z < 0.01)] = 0.1  # a rate of 0 has no slope in z, and EM cannot leave it
-    return coordinates, coordinates.surface(lambda model: ((at := likelihood(model)).loglik, at.gradient)), z
+    return coordinates, surface_of(coordinates, likelihood), z
 
 
 # %% [markdown]
@@ -236,6 +238,8 @@ def _search(
     tick: Callable[[], object],
 ) -> Attempt:
     coordinates, surface, z = _set_out(start, likelihood, free)
+    if isinstance(likelihood, Sampled):
+        likelihood.pairs.centre(coordinates.model(z))
     path = [surface(z)[0]]
     if not math.isfinite(path[0]):
         likelihood(coordinates.model(z))  # outside the surface, so that a faulty part is reported
@@ -246,7 +250,9 @@ def _search(
         tick()
         return len(path) > max_steps or repeats.collapsed(coordinates.model(z))
 
-    if method == "mle":
+    if isinstance(likelihood, Sampled):
+        point, summit, surface = maximise_sampled(likelihood, coordinates, z, watch)
+    elif method == "mle":
         point, summit = maximise(surface, z, watch)
     else:
         point, summit = run_em(surface, em_map(likelihood, coordinates), z, watch, accelerate=method == "em")
@@ -330,8 +336,9 @@ def _warnings(
 # %% [markdown]
 # `Fitter` ties it all together. It holds two versions of the likelihood. The searches use the quick one,
 # whose integral comes from [a table](../geometry/02_table.py). The winner is then evaluated with the exact
-# one, and if the two disagree we search again without the table. The method `follower` is for declustering,
-# which refits many times to a background that barely changes.
+# one, and if the two disagree we search again without the table. Where it pays, the direct method also
+# [samples the pairs](13_few_passes.py), and walks most of the way on a part of the events. Starts whose walks end together share the rest of
+# the search. The method `follower` is for declustering, which refits many times to a background that barely changes.
 
 
 # %%
@@ -346,6 +353,7 @@ class Fitter:
         # For `Several` catalogues these are joint likelihoods, which serve this class but not declustering.
         self.exact = cast(Likelihood, likelihood_of(events, window, integral))
         self.quick = cast(Likelihood, likelihood_of(events, window, integral, table=True))
+        self._sampled: Sampled | None = None
         if not len(self.exact.scored):
             if isinstance(events, Several):
                 raise InputError("there is nothing to fit: no catalogue has an event inside its window")
@@ -371,17 +379,49 @@ class Fitter:
         parents = max((term.parents for term in terms_of(self.exact)), key=len)
         return anchored(model, held_and_free(model, fixed)[0], parents, weight)
 
+    def cheapest(self, model: Hawkes) -> Likelihood:
+        """The likelihood to climb. A sample is kept from fit to fit, for as long as the triggering keeps its form."""
+        quick = self.quick
+        if not (isinstance(quick, Likelihood) and pays(model, quick.scored, quick.parents)):
+            return quick
+        if not (self._sampled and self._sampled.pairs.serves(model)):
+            self._sampled = Sampled(quick)
+        return self._sampled
+
+    def _searcher(
+        self, model: Hawkes, method: str, run: Callable[..., Attempt]
+    ) -> Callable[[Hawkes], Attempt]:
+        """A search from any start of this form. `run` makes one on a given likelihood."""
+        likelihood = self.cheapest(model) if method == "mle" else self.quick
+        ends: list[tuple[float, Attempt]] = []
+
+        def search(start: Hawkes) -> Attempt:
+            if not isinstance(likelihood, Sampled) or likelihood.pairs.distance(start) < REACH:
+                return run(start, likelihood)
+            if (part := thinned(self.quick)) is self.quick or not (
+                walk := run(start, Sampled(part))
+            ).is_proper:
+                return run(start, likelihood)
+            for value, attempt in ends:
+                if abs(value - walk.path[-1]) < 1e-5:
+                    return attempt
+            ends.append((walk.path[-1], run(walk.model, likelihood)))
+            return ends[-1][1]
+
+        return search
+
     def _fit(self, given: Anchored, method: str, start: str, max_steps: int) -> Fit:
         events, window, exact, model = self.exact.events, self.exact.window, self.exact, given.model
         held, free = held_and_free(model, given.held)
-        if method != "mle" and can(model.productivity, Recursive):
-            raise InputError('EM cannot fit a recursive productivity: use method="mle"')
+        if method != "mle" and looking_back(model):
+            raise InputError('EM cannot fit a recursive productivity or a flexible kernel: use method="mle"')
         repeats = Repeats(model, exact, free)
         with progress(f"Fitting by {method}") as bar:
 
-            def search(start: Hawkes, likelihood: AnyLikelihood = self.quick) -> Attempt:
+            def run(start: Hawkes, likelihood: AnyLikelihood) -> Attempt:
                 return _search(start, likelihood, free, method, repeats, max_steps, bar.update)
 
+            search = self._searcher(model, method, run)
             best, restarted = None if start == "auto" else search(model), False
             if best is None or not (best.is_proper or start == "only"):
                 others = map(search, starting_models(model, events, window, held))
@@ -391,7 +431,7 @@ class Fitter:
                 restarted = start == "given" and best is not first
             value = exact(best.model, gradient=False).loglik
             if best.outcome != "collapsed" and abs(value - best.path[-1]) > 1e-6:
-                best = search(best.model, exact)  # the table does not suit this kernel
+                best = run(best.model, exact)  # the table does not suit this kernel
                 value = exact(best.model, gradient=False).loglik
         if not math.isfinite(value):
             raise InputError("the log-likelihood is not finite at any start")
@@ -413,20 +453,25 @@ class Fitter:
             events=events, window=window,
         )  # fmt: skip
 
-    def follower(self, fixed: Collection[str]) -> Callable[[Hawkes], tuple[Hawkes, float]]:
-        """A quick, unchecked climb for a maximum that moves a little between calls. It keeps the curvature."""
-        curvature: Array | None = None
+    def follower(self, fixed: Collection[str]) -> Callable[[Hawkes, float], tuple[Hawkes, float]]:
+        """A quick, unchecked climb for a maximum that moves a little between calls. It keeps the curvature.
 
-        def follow(model: Hawkes) -> tuple[Hawkes, float]:
-            nonlocal curvature
+        Its second argument is the relative error that may be left in an intensity.
+        """
+        curvature: Array | None = None
+        repeats: Repeats | None = None
+
+        def follow(model: Hawkes, error: float) -> tuple[Hawkes, float]:
+            nonlocal curvature, repeats
             model, held, _, _ = self.anchored(model, fixed)
-            free = held_and_free(model, held)[1]
-            coordinates, surface, z = _set_out(model, self.quick, free)
-            repeats = Repeats(model, self.exact, free)
+            free, likelihood = held_and_free(model, held)[1], self.cheapest(model)
+            if isinstance(likelihood, Sampled) and likelihood.pairs.distance(model) ** 2 > min(error, 0.1):
+                likelihood.pairs.centre(model)
+            coordinates, surface, z = _set_out(model, likelihood, free)
+            repeats = repeats or Repeats(model, self.exact, free)
+            collapsed = repeats.collapsed
             point = survey(surface, z) if curvature is None else Point(z, *surface(z), curvature)
-            point = climb(
-                surface, point, lambda z, _: repeats.collapsed(coordinates.model(z)), tolerance=1e-9
-            )
+            point = climb(surface, point, lambda z, _: collapsed(coordinates.model(z)), tolerance=1e-9)
             curvature = point.curvature
             return coordinates.model(point.z), point.value
 

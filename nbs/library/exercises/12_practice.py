@@ -9,7 +9,7 @@
 # %% [markdown]
 # # Exercises on practice
 #
-# > The checks of the last two lessons of Part 7. Reading on will spoil their exercises.
+# > The checks of the last three lessons of Part 7. Reading on will spoil their exercises.
 
 # %% tags=["imports"]
 #| default_exp exercises.practice
@@ -76,3 +76,30 @@ def box_area(west: float, south: float, east: float, north: float) -> float:
 def apparent_ratio(q: float, m: float) -> float:
     variance = q**2 / (1 - m) ** 2 + q * (1 - q)
     return 1 - math.sqrt(q / variance)
+
+
+# %% [markdown]
+# ## Backtests
+
+
+# %%
+#| export
+@exercise(
+    [{"rate": 3.0, "area": 50.0, "n": 40, "days": 10.0}, {"rate": 0.5, "area": 7.0, "n": 12, "days": 30.0}],
+    {
+        "The score in time also pays for the waits.": lambda rate, area, n, days: (
+            math.log(rate),
+            -math.log(area),
+        ),
+        "Divide the compensator by the number of events.": lambda rate, area, n, days: (
+            math.log(rate) - rate * days,
+            -math.log(area),
+        ),
+        "The score in space is the density of the place given the time, so the rate cancels.": lambda rate, area, n, days: (
+            math.log(rate) - rate * days / n,
+            math.log(rate / area),
+        ),
+    },
+)
+def poisson_scores(rate: float, area: float, n: int, days: float) -> tuple[float, float]:
+    return math.log(rate) - rate * days / n, -math.log(area)

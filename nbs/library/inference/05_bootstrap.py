@@ -38,6 +38,7 @@ from stpp_ref.declustering.misd import misd
 from stpp_ref.declustering.smoothed import decluster_smoothly
 from stpp_ref.equality import ByValue
 from stpp_ref.estimation.fitting import Fitter
+from stpp_ref.estimation.flexible_fit import FLEXIBLE, fit_flexible
 from stpp_ref.estimation.incomplete import B_VALUE, allowing_for_completeness
 from stpp_ref.estimation.result import Fit, announced, seen_events
 from stpp_ref.estimation.varying import fit_varying
@@ -157,6 +158,10 @@ def refit(fit: Fit, events: Events, rng: Seed = None) -> Fit:
         fit = replace(fit, model=replace(fit.model, marks=None))
     if fit.method == "MISD":
         return misd(events, fit.window, **fit.options, quiet=True)
+    if fit.method == FLEXIBLE:
+        return fit_flexible(
+            events, fit.window, integral=fit.integral, marks=fit.model.marks, **fit.options, quiet=True
+        )
     if fit.method == "smoothed":
         return decluster_smoothly(events, fit.window, **fit.options, rng=rng, quiet=True)
     if fit.method == CROSS_FITTED:

@@ -22,6 +22,7 @@
 #| export
 import math
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,13 +32,15 @@ from stpp_ref.checks import Array, InputError, Values, one_of
 from stpp_ref.events import Events
 from stpp_ref.geometry.integral import mass_in_region
 from stpp_ref.geometry.table import RadialTable, ring_shares
-from stpp_ref.model.abilities import columns_read, traits
+from stpp_ref.model.abilities import Mixed, can, columns_read, traits
 from stpp_ref.model.hawkes import Hawkes, check_window
 from stpp_ref.model.parts import (
     broods,
     differences,
     gradient_of,
     lag_steps,
+    looking_back,
+    marked,
     mass_gradient_of,
     parameters_of,
     recursion,
@@ -137,6 +140,8 @@ class Compensator:
 
     def __call__(self, model: Hawkes, gradient: bool = False) -> tuple[float, dict[str, float]]:
         check_window(model, self.window)
+        if looking_back(model):  # the kernels' own columns depend on no parameter, so we keep them
+            self.parents = marked(replace(model, productivity=1.0), self.parents)  # type: ignore[arg-type]
         if part := recursion(model, self.parents):  # for the recursive model
             return part.compensator(self, model, gradient)
         return self.of_parents(model, self.parents, gradient)
@@ -213,6 +218,8 @@ class Compensator:
         if self.integral != "exact" or not len(zeros):
             whole = (zeros, zeros + math.inf, with_lag(kernel, self.parents, lag))
             return kernel.mass(*whole), mass_gradient_of(kernel, *whole) if gradient else {}
+        if can(kernel, Mixed):
+            return kernel.mass_in(self.window, with_lag(kernel, self.parents, lag)), {}
         return (_in_rings if traits(kernel).flat_between_edges else _in_region)(self, kernel, gradient, lag)
 
 

@@ -35,8 +35,10 @@ from stpp_ref.several import one_catalogue, AnyEvents, AnyWindow, Several, catal
 from stpp_ref.checks import Array, InputError
 from stpp_ref.events import Events
 from stpp_ref.likelihood.compensator import Compensator
+from stpp_ref.likelihood.exponentials import by_halving
 from stpp_ref.likelihood.near_repeats import by_type
 from stpp_ref.likelihood.power_laws import suits, triggered
+from stpp_ref.likelihood.short_memory import by_list
 from stpp_ref.likelihood.skipping import pieces
 from stpp_ref.model.abilities import Linked, Pairwise, can
 from stpp_ref.model.hawkes import Hawkes, check_window
@@ -45,6 +47,7 @@ from stpp_ref.model.parts import (
     gradient_of,
     log_and_score_of,
     log_of,
+    marked,
     recursion,
     score_of,
     unit_parts,
@@ -312,7 +315,7 @@ def linked_blocks(
 
 # %%
 #| export
-def _triggered_slopes(
+def triggered_slopes(
     model: Hawkes, units: Any, pairs: Pairs, k: Array, hf: Array
 ) -> Iterator[tuple[str, Array]]:
     """The derivatives of each row's sum of k h f. The array `hf` is used up."""
@@ -372,7 +375,7 @@ def general_pass(model: Hawkes, children: Events, parents: Events, gradient: boo
             hf = np.exp(log_hf, out=log_hf)
             total = np.exp(log_mu[rows] - top) + dot(hf, k)
             log_lambda[rows] = top + np.log(total)
-            for name, slope in _triggered_slopes(model, units, pairs, k, hf) if gradient else ():
+            for name, slope in triggered_slopes(model, units, pairs, k, hf) if gradient else ():
                 scores[name][rows] = slope / total
             bar.update(len(total))
 
@@ -385,36 +388,45 @@ def general_pass(model: Hawkes, children: Events, parents: Events, gradient: boo
 
 
 # %% [markdown]
-# That pass serves any parts, your own included. Three kinds of model have a pass of their own, in other
-# notebooks: [power laws](06_power_laws.py) and [leading indicators](09_near_repeats.py), for speed, and
+# That pass serves any parts, your own included. Five kinds of model have a pass of their own, in other
+# notebooks: [power laws](06_power_laws.py), [exponentials](10_exponentials.py), [kernels that stop](12_short_memory.py) and [leading indicators](09_near_repeats.py), for speed, and
 # [the recursive model](07_recursive.py), whose events change each other's
-# productivity. The rest of the book calls `one_pass`, which chooses.
+# productivity. The rest of the book calls `one_pass`, which chooses. The quick routes give only the triggered sums, and
+# `with_background` completes them.
 
 
 # %%
 #| export
+def with_background(
+    model: Hawkes, children: Events, sums: dict[str, Array], gradient: bool
+) -> AtEvents | None:
+    """From the triggered intensity, under the empty name, and its derivatives. None if it needs equation (4) after all."""
+    total = np.exp(log_mu := log_of(model.background, "intensity", children)) + sums[""]
+    if not ((total > 1e-100) & (total < 1e100)).all():
+        return None
+    probability = np.exp(log_mu - (log_lambda := np.log(total)))
+    if not gradient:
+        return AtEvents(log_lambda, probability, {})
+    own = background_scores(model.background, children, log_lambda, probability)
+    scores = {name: own[name] if name in own else sums[name] / total for name in model.parameters}
+    return AtEvents(log_lambda, probability, scores)
+
+
 def one_pass(model: Hawkes, children: Events, parents: Events, gradient: bool = False) -> AtEvents:
     """The results of `general_pass`, by the route that suits the model."""
     if part := recursion(model, parents):
         return part.one_pass(model, children, parents, gradient)
+    parents = marked(model, parents)
     with over_pairs():
-        tuned = suits(model, children, parents)
-        if (
-            slopes := triggered(model, children, parents, gradient)
-            if tuned
-            else by_type(model, children, parents)
-        ):
-            total = np.exp(log_mu := log_of(model.background, "intensity", children)) + slopes.pop("")
-            if ((total > 1e-100) & (total < 1e100)).all():  # or we need equation (4) after all
-                log_lambda, scores = (
-                    np.log(total),
-                    {n: slope / total for n, slope in slopes.items() if gradient},
-                )
-                probability = np.exp(log_mu - log_lambda)
-                if gradient:
-                    scores |= background_scores(model.background, children, log_lambda, probability)
-                    scores = {name: scores[name] for name in model.parameters}
-                return AtEvents(log_lambda, probability, scores)
+        sums = (
+            triggered(model, children, parents, gradient)
+            if suits(model, children, parents)
+            else by_halving(model, children, parents, gradient)
+            or by_type(model, children, parents)
+            or by_list(model, children, parents, gradient)
+        )
+        if sums and (found := with_background(model, children, sums, gradient)):
+            return found
     return general_pass(model, children, parents, gradient)
 
 
@@ -464,7 +476,7 @@ class Likelihood:
 
     def __call__(self, model: Hawkes, gradient: bool = True) -> Evaluation:
         compensator, slopes = self.compensator(model, gradient)
-        at = one_pass(model, self.scored, self.parents, gradient)
+        at = self.at_events(model, gradient)
         log_intensity = at.log_intensity + self.log_factor
         return Evaluation(
             loglik=float(log_intensity.sum()) - compensator,
@@ -473,6 +485,9 @@ class Likelihood:
             background_probability=self.in_given_order(at.background_probability),
             gradient={name: float(scores.sum()) - slopes[name] for name, scores in at.scores.items()},
         )
+
+    def at_events(self, model: Hawkes, gradient: bool) -> AtEvents:
+        return one_pass(model, self.scored, self.parents, gradient)
 
     def in_given_order(self, values: Array) -> Array:
         """Values for the scored events, put back in the rows that they came from."""

@@ -25,7 +25,7 @@
 
 # %% tags=["imports"]
 #| export
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -206,8 +206,13 @@ def tables(
 
 # %%
 #| export
-def triggered(model: Hawkes, children: Events, parents: Events, gradient: bool) -> dict[str, Array]:
-    """Each child's triggered intensity under the empty name, and its derivatives. Both sets are sorted by time."""
+def triggered(
+    model: Hawkes, children: Events, parents: Events, gradient: bool, offer: Callable[..., None] | None = None
+) -> dict[str, Array]:
+    """Each child's triggered intensity under the empty name, and its derivatives. Both sets are sorted by time.
+
+    `offer` is shown each tile: its rows and columns, E, w, and the rows' sums so far.
+    """
     time: Any = model.time
     space: Any = model.space
     named = weights(model, parents, gradient)
@@ -232,10 +237,13 @@ def triggered(model: Hawkes, children: Events, parents: Events, gradient: bool) 
             tables(u, v, p[j] if np.ndim(p) else p, q, earlier, gradient, taper), matrices, sums, strict=True
         ):
             total[i] += np.dot(table, matrix[j])
+            if offer and total is sums[0]:
+                offer(i, j, table, matrix[j, 0], total[i, 0])
 
     def add_up(first: int) -> None:
         i = slice(first, first + HEIGHT)
-        for start in range(0, last := before[i][-1], width):
+        starts = range(0, last := before[i][-1], width)
+        for start in reversed(starts):  # the latest parents first, since they count most
             add_tile(i, slice(start, min(start + width, last)))
         bar.update(len(before[i]))
 

@@ -29,7 +29,7 @@
 # %% tags=["imports"]
 #| export
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -39,7 +39,7 @@ from stpp_ref.likelihood.compensator import Compensator
 from stpp_ref.likelihood.working import AtEvents, blocks, one_pass
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.marks import ConstantProductivity
-from stpp_ref.model.parts import ANY_NUMBER, INTENSITY, POSITIVE, check_parameters
+from stpp_ref.model.parts import ANY_NUMBER, INTENSITY, POSITIVE, check_parameters, marked
 
 # %% tags=["imports"]
 from scipy import stats
@@ -54,20 +54,24 @@ rng = np.random.default_rng(712)
 def with_intensities(model: Hawkes, events: Events) -> Events:
     """The events as given, with the intensity at each as a further column."""
     order, part = np.argsort(events.t, kind="stable"), model.parts["productivity"]
+    events = marked(plain := replace(model, productivity=ConstantProductivity(1.0)), events)
     ordered = events.take(order)
     intensity, k = np.array(model.background.intensity(ordered), dtype=float), np.zeros(len(events))
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        for rows, _, _, log_hf in blocks(
-            replace(model, productivity=ConstantProductivity(1.0)), ordered, ordered
-        ):
+        for rows, _, _, log_hf in blocks(plain, ordered, ordered):
             for i, hf in enumerate(np.exp(log_hf), start=rows.start):
                 intensity[i] += hf @ k[: len(hf)]
                 k[i] = part.base * intensity[i] ** -part.alpha
-    if not np.isfinite(k).all():
-        raise InputError(
-            "an event has an intensity of 0, or one so extreme that its productivity is not finite"
-        )
-    return events.with_columns(**{INTENSITY: intensity[np.argsort(order)]})
+    return _with_checked(part, events, intensity[np.argsort(order)])
+
+
+def _with_checked(part: Any, events: Events, intensity: Array) -> Events:
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        if not np.isfinite(part.base * intensity**-part.alpha).all():
+            raise InputError(
+                "an event has an intensity of 0, or one so extreme that its productivity is not finite"
+            )
+    return events.with_columns(**{INTENSITY: intensity})
 
 
 # %% [markdown]
@@ -126,6 +130,7 @@ class RecursiveProductivity:
     kind: ClassVar = "recursive"
     role: ClassVar = "productivity"
     reads: ClassVar = (INTENSITY,)
+    adds: ClassVar = (INTENSITY,)
     needs_events: ClassVar = True
     bounds: ClassVar = {"base": POSITIVE, "alpha": ANY_NUMBER}
     marked: ClassVar = staticmethod(with_intensities)
@@ -146,6 +151,14 @@ class RecursiveProductivity:
 
     def score(self, parent: Events) -> dict[str, Array]:
         return {"base": np.full(parent.t.shape, 1 / self.base), "alpha": -np.log(parent[INTENSITY])}
+
+    def marked_after(self, model: Hawkes, known: Events, event: Events) -> Events:
+        rate = (
+            np.exp(one_pass(model, event, known).log_intensity)
+            if len(known)
+            else model.background.intensity(event)
+        )
+        return _with_checked(self, event, rate)
 
     def one_pass(self, model: Hawkes, children: Events, parents: Events, gradient: bool) -> AtEvents:
         known = with_intensities(model, parents)

@@ -32,7 +32,7 @@ import numpy as np
 
 from stpp_ref.checks import Array, InputError, Values, number, one_of
 from stpp_ref.events import Events
-from stpp_ref.model.abilities import Recursive, can, columns_read, traits
+from stpp_ref.model.abilities import LooksBack, Recursive, can, columns_read, traits
 from stpp_ref.window import Window
 
 # %% [markdown]
@@ -269,12 +269,23 @@ def recursion(model: Any, events: Events) -> Recursive | None:
 
 
 def marked(model: Any, events: Events) -> Events:
-    """The events with the column `INTENSITY`, if the model's productivity depends on it."""
-    return part.marked(model, events) if (part := recursion(model, events)) else events
+    """The events with any columns that the model's parts work out from earlier events."""
+    for part in looking_back(model):
+        events = events if all(name in events for name in part.adds) else part.marked(model, events)
+    return events
+
+
+def looking_back(model: Any) -> list[LooksBack]:
+    """The parts that need such columns. The productivity is last, since an intensity needs the kernels."""
+    return [part for part in (model.time, model.space, model.productivity) if can(part, LooksBack)]
+
+
+def added_columns(model: Any) -> list[str]:
+    return [name for part in looking_back(model) for name in part.adds]
 
 
 def needs_marking(model: Any, events: Events) -> bool:
-    return recursion(model, events) is not None
+    return not all(name in events for name in added_columns(model))
 
 
 def with_inner(*parts: Any) -> list[Any]:

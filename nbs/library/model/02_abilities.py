@@ -141,9 +141,6 @@ class WarnsOfStability(Protocol):
 class Recursive(Protocol):
     """The productivity depends on the intensity at the parent, so the part takes over the likelihood's two terms."""
 
-    def marked(self, model: Any, events: Events, /) -> Events:
-        """The events with the column `INTENSITY`."""
-
     def one_pass(self, model: Any, children: Events, parents: Events, gradient: bool, /) -> Any: ...
 
     def compensator(self, whole: Any, model: Any, gradient: bool, /) -> tuple[float, dict[str, float]]: ...
@@ -151,6 +148,40 @@ class Recursive(Protocol):
 
 # %%
 #| export
+class LooksBack(Protocol):
+    """A part that needs columns which are worked out from the events before the parent."""
+
+    @property
+    def adds(self) -> tuple[str, ...]:
+        """The names of those columns."""
+
+    def marked(self, model: Any, events: Events, /) -> Events:
+        """The events with those columns."""
+
+    def marked_after(self, model: Any, known: Events, event: Events, /) -> Events:
+        """One more event with those columns, given the marked events that come before it."""
+
+
+class Mixed(Protocol):
+    """A space kernel that is a mixture of a few fixed ones, which are quicker to integrate than itself."""
+
+    @property
+    def components(self) -> list[Any]: ...
+
+    def shares(self, parent: Events, /) -> Array:
+        """The share of each component, along a last axis."""
+
+    def mass_in(self, window: Any, parent: Events, /) -> Array:
+        """Each parent's mass in the region."""
+
+
+class Grows(Protocol):
+    """A background that is drawn, at each time, from the events before it."""
+
+    def following(self, events: Events, /) -> Any:
+        """The same background, made of these events."""
+
+
 class SharedShape(Protocol):
     """A background that is one `shape`, times a `rate` for each of the `types`."""
 

@@ -397,6 +397,11 @@ class Uniform:
     def __post_init__(self) -> None:
         number("Uniform's length", self.length, low=0)
 
+    @property
+    def cutoff(self) -> float:
+        """The delay at which the kernel stops."""
+        return self.length
+
     def density(self, t: Array, parent: Events = NO_PARENT) -> Array:
         return np.where(t <= self.length, 1 / self.length, 0.0)
 

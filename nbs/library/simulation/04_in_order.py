@@ -9,7 +9,7 @@
 # %% [markdown]
 # # Simulating in order
 #
-# > Cluster simulation for a productivity that depends on the intensity.
+# > Cluster simulation for a parent whose brood depends on the events before it.
 
 # %% tags=["imports"]
 #| default_exp simulation.in_order
@@ -22,10 +22,9 @@ import itertools
 import numpy as np
 
 from stpp_ref.events import Events
-from stpp_ref.likelihood.working import intensity
 from stpp_ref.model.backgrounds import expected_draws, sample_background
 from stpp_ref.model.hawkes import Hawkes
-from stpp_ref.model.parts import INTENSITY
+from stpp_ref.model.parts import looking_back, marked
 from stpp_ref.simulation.cluster import (
     BACKGROUND,
     UNSEEN,
@@ -38,9 +37,9 @@ from stpp_ref.simulation.cluster import (
 from stpp_ref.window import Window
 
 # %% [markdown]
-# In [the recursive model](../likelihood/07_recursive.py), an event's brood cannot be drawn
+# In [the recursive model](../likelihood/07_recursive.py) and [the flexible one](../model/27_flexible.py), an event's brood cannot be drawn
 # until every earlier event is known. So we cannot go by generations. We keep a queue of the events that have
-# been drawn, and always take the earliest. Nothing that is drawn later can come before it.
+# been drawn, and always take the earliest. Nothing that is drawn later can come before it. The history from before the window needs no queue.
 
 
 # %%
@@ -56,24 +55,28 @@ def simulate_in_order(
     budget.spend(len(founders), "for the background")
     queue: list[tuple[float, int, bool, Events]] = []
     new: list[Events] = []
-    order, known = itertools.count(), Events([])
+    order, known = itertools.count(), marked(model, history.take(history.t < window.start))
 
     def enqueue(events: Events, is_new: bool) -> None:
         for row in range(len(events)):
             heapq.heappush(queue, (events.t[row], next(order), is_new, events.take([row])))
 
-    enqueue(history, False)
+    def breed(parents: Events, parent: int, generation: int) -> None:
+        born = children_of(
+            model, parents, window.start, window.end, radius_for(model, window, parents), rng, budget
+        )[0]
+        enqueue(labelled(born.take(window.contains(born)), parent, generation), True)
+
+    if len(known):
+        breed(known, UNSEEN, 1)
+    enqueue(history.take(history.t >= window.start), False)
     enqueue(founders, True)
     while queue:
         _, _, is_new, event = heapq.heappop(queue)
-        parent = event.with_columns(
-            **{INTENSITY: intensity(model, known, event) if len(known) else model.background.intensity(event)}
-        )
-        born = children_of(
-            model, parent, window.start, window.end, radius_for(model, window, parent), rng, budget
-        )[0]
-        label = (len(new), event["generation"][0] + 1) if is_new else (UNSEEN, 1)
-        enqueue(labelled(born.take(window.contains(born)), *label), True)
+        parent = event
+        for part in looking_back(model):
+            parent = parent if part.adds[0] in parent else part.marked_after(model, known, parent)
+        breed(parent, *((len(new), event["generation"][0] + 1) if is_new else (UNSEEN, 1)))
         known, new = known.followed_by(parent), new + [event] * is_new
     return Events.concatenate(new or [founders])
 

@@ -27,7 +27,14 @@ from stpp_ref.checks import Array, InputError, Seed, number, one_of
 from stpp_ref.events import Events
 from stpp_ref.model.abilities import Recursive, SharedShape, TypeMatrix, can, traits
 from stpp_ref.model.hawkes import Hawkes, check_window
-from stpp_ref.model.parts import INTENSITY, Kernel, reads_time_or_place, time_to_any_child, with_lag
+from stpp_ref.model.parts import (
+    Kernel,
+    added_columns,
+    looking_back,
+    reads_time_or_place,
+    time_to_any_child,
+    with_lag,
+)
 from stpp_ref.simulation.cluster import Budget, family_rows, simulate_clusters
 from stpp_ref.simulation.in_order import simulate_in_order
 from stpp_ref.simulation.stationary import simulate_stationary
@@ -61,7 +68,7 @@ def simulate(
 
     The result has a `generation` column, and a `parent` column that holds a row, or -1 for a background event, or
     -2 for a parent that is not among the rows. A simulation that would draw more than `max_events`, kept or not,
-    is refused. The default is 5,000,000, or 50,000 for thinning and for a recursive model, whose cost grows with
+    is refused. The default is 5,000,000, or 50,000 for thinning and for a recursive or flexible model, whose cost grows with
     the square.
 
     >>> from stpp_ref import Exponential
@@ -79,8 +86,9 @@ def simulate(
     seen, window = window, complete(window)
     if window.target is not None:
         model = replace(model, marks=_OfType(model.marks, window.target))
-    if (recursive := can(model.productivity, Recursive)) and method != "cluster":
-        raise InputError(f'a recursive productivity cannot be simulated by {method!r}: use method="cluster"')
+    if (recursive := bool(looking_back(model))) and method != "cluster":
+        what = "a recursive productivity" if can(model.productivity, Recursive) else "a flexible kernel"
+        raise InputError(f'{what} cannot be simulated by {method!r}: use method="cluster"')
     _check_marks(model, window)
     rng = np.random.default_rng(rng)
     budget = Budget(
@@ -141,8 +149,9 @@ def _check_marks(model: Hawkes, window: Window) -> None:
     event = window.uniform(1, rng).with_columns(**({} if model.marks is None else model.marks.sample(1, rng)))
     if traits(model.productivity).types:
         event = event.with_columns(type=[0])
+    event = event.with_columns(**{name: [1.0] for name in added_columns(model)})
     try:
-        model.productivity.of(event.with_columns(**{INTENSITY: [1.0]}))
+        model.productivity.of(event)
         for kernel in filter(None, (time_to_any_child(model), model.space)):
             _mass_within(kernel, 1.0, event)
     except InputError as error:
