@@ -12,7 +12,6 @@ import sys
 import tempfile
 import warnings
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -122,7 +121,8 @@ def simulated() -> None:
             gains.append(ours.total - true.total)
             counts.append(np.sum(past.contains(events)))
         print(
-            f"{name}, {np.mean(counts):.0f} events: mean gain {np.mean(gains):.3f}, from {min(gains):.3f} to {max(gains):.3f}",
+            f"{name}, {np.mean(counts):.0f} events: mean gain {np.mean(gains):.3f}, "
+            f"from {min(gains):.3f} to {max(gains):.3f}",
             flush=True,
         )
 
@@ -154,7 +154,8 @@ def coverage() -> None:
         count, gains, low, high = np.transpose(found)
         target = np.average(gains, weights=count)
         print(
-            f"{name}: {count.mean():.0f} events, gain {target:.3f}, covered {np.mean((low < target) & (target < high)):.0%}",
+            f"{name}: {count.mean():.0f} events, gain {target:.3f}, "
+            f"covered {np.mean((low < target) & (target < high)):.0%}",
             flush=True,
         )
 

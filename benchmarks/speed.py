@@ -98,7 +98,8 @@ def san_jacinto() -> str:
         stpp.etas(1.0, space="power_law"),
     )
     seconds, fit = timed(lambda: stpp.decluster(model, read.events, read.window, quiet=True))
-    return f"{seconds:.0f} s, {peak()}; log-likelihood {fit.loglik:.4f} after {len(fit.path)} rounds, converged {fit.converged}"
+    outcome = f"log-likelihood {fit.loglik:.4f} after {len(fit.path)} rounds, converged {fit.converged}"
+    return f"{seconds:.0f} s, {peak()}; {outcome}"
 
 
 def large_etas() -> str:

@@ -177,9 +177,7 @@ def run_fit(arguments: argparse.Namespace, catalogue: Catalogue, left_out: dict[
     check_forecast(arguments, catalogue)
     events = catalogue.events
     if len(events) > 5000:
-        notes.append(
-            f"{len(events)} events may take several minutes. Half as many take a quarter of the time."
-        )
+        notes.append(f"{len(events)} events may take several minutes.")
     say(notes)
     choices = {
         name: getattr(arguments, name) for name in ("time", "space", "background", "bandwidth", "seed")

@@ -153,7 +153,7 @@ def features(events: Array, phi: Array, edges: Array, c: float, widths: Array) -
     """X of equation (4), as events × classes × steps × widths. The last step is the map."""
     t, x, y = events.T
     X = np.zeros((len(t), phi.shape[1], len(edges), len(widths)))
-    for i, n in enumerate(np.searchsorted(t, t)):
+    for i, n in enumerate(np.sum(t[:, None] > t, axis=1)):
         h = np.column_stack([step_densities(t[i] - t[:n], edges, c), np.ones(n) / max(n, 1)])
         f = widths**2 / np.pi / (((x[i] - x[:n]) ** 2 + (y[i] - y[:n]) ** 2)[:, None] + widths**2) ** 2
         X[i] = (phi[:n].T[:, None] * h.T) @ f
@@ -187,7 +187,7 @@ def exposure(t: Array, phi: Array, edges: Array, c: float, start: float, end: fl
 #| export
 def design(shape: tuple[int, ...]) -> Array:
     """Z of equation (5): a row for each weight, and a column for each effect."""
-    K, A, B = shape
+    _, A, B = shape
     k, a, b = np.indices(shape).reshape(3, -1)
     codes = [k, a, b, k * A + a, k * B + b, a * B + b]
     return np.hstack([np.eye(code.max() + 1)[code] for code in codes])
@@ -197,7 +197,7 @@ def fit_weights(X: Array, E: Array, volume: float, Z: Array, sigma: float) -> tu
     """The W and the flat rate that maximise the penalised log-likelihood. X holds only the events to fit."""
     n, shape = len(X), X.shape[1:]
     X, E = np.column_stack([X.reshape(n, -1), np.ones(n)]), np.r_[np.broadcast_to(E, shape).ravel(), volume]
-    Z, first = linalg.block_diag(Z, 3.0), np.r_[np.full(len(Z), 0.8 * n / E[:-1].sum()), 0.2 * n / volume]
+    Z, first = linalg.block_diag(Z, [3.0]), np.r_[np.full(len(Z), 0.8 * n / E[:-1].sum()), 0.2 * n / volume]
 
     def loss(theta: Array) -> tuple[float, Array]:
         W = first * np.exp(Z @ theta)
@@ -277,7 +277,7 @@ ax.axvline(0, color=plot.FAINT)
 ax.set(xlabel="gain in log-likelihood for each event", ylim=(3.5, -0.5))
 plt.show()
 G, half = gain(stages["spacing"][0] - stages["a map of the past"][0], block)
-assert np.sum(~later) == 539 and G > half and 2 * G > np.mean(stages["spacing"][0] - baseline)
+assert np.sum(~later) == 539 and half < G and np.mean(stages["spacing"][0] - baseline) < 2 * G
 
 # %% [markdown]
 # With only 539 events, free kernels do about as well as ETAS's own, and the magnitude adds nothing that we can see: few of these earthquakes are large. The map adds a little. Most of the gain
@@ -342,7 +342,7 @@ peeking = np.sort(r, axis=1)[:, 1:7].mean(axis=1)
 leaky = (by_size[:, :, None] * hats(np.log(peeking), np.log(spacings))[:, None]).reshape(len(t), -1)
 G, half = gain(scores(leaky)[0] - own, block)
 print(f"gain over the honest model: {G:.2f} ± {half:.2f}")
-assert G > half
+assert half < G
 
 # %% [markdown]
 # The gain's interval excludes 0, and yet the gain is false. A parent now knows whether children are going to fall beside it. This is **leakage**, and no interval can reveal it. A simple test can: alter the later events, and

@@ -79,7 +79,7 @@ assert {"estimation.mle", "geometry.table", "geometry.integral", "likelihood.wor
 # This is what the main ones did.
 #
 # 1. `estimation.fitting` checks its arguments, and sets up two likelihoods of the same data: an exact one, and a
-#    quicker one to search with.
+#    quicker one to search with. For a large catalogue that one [samples the pairs](estimation/13_few_passes.py).
 # 2. `estimation.mle` changes to coordinates in which no parameter has a bound, and climbs. At each step it makes a
 #    new model, through `model.hawkes` and `model.parts`, and asks for the log-likelihood and its gradient.
 # 3. `likelihood.working` finds the first term, the sum of the log intensities, in one pass over pairs of events. It

@@ -28,6 +28,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stpp_ref.applications.flag_values import as_time
+from stpp_ref.cases import Case
 from stpp_ref.checks import InputError, whole_number
 from stpp_ref.estimation.fitting import fit
 from stpp_ref.estimation.flexible_fit import fit_flexible
@@ -39,7 +40,7 @@ from stpp_ref.model.space import Gaussian, PowerLaw
 from stpp_ref.model.tapered import TaperedOmori
 from stpp_ref.model.time import Exponential
 from stpp_ref.reading.catalogue import Catalogue
-from stpp_ref.saving import check_writable, save
+from stpp_ref.saving import check_writable, load, save
 from stpp_ref.tables import Table
 from stpp_ref.window import Window
 
@@ -57,11 +58,13 @@ def add_backtest_flags(parser: argparse.ArgumentParser) -> None:
     flag(
         "--split", required=True, metavar="WHEN", help="fit up to this number or date, and score what follows"
     )
-    flag("--model", choices=MODELS, default="etas", help="default: etas")
+    flag(
+        "--model", default="etas", help="etas (the default), flexible, poisson, or the file of a saved model"
+    )
     flag(
         "--against",
-        choices=(*MODELS, "none"),
-        help="the model to compare it with; default: etas for flexible, and poisson for etas",
+        metavar="MODEL",
+        help="the model to compare it with, or none; default: etas for flexible, and poisson for etas",
     )
     flag(
         "--integral",
@@ -85,6 +88,13 @@ def add_backtest_flags(parser: argparse.ArgumentParser) -> None:
 def check_backtest_flags(arguments: argparse.Namespace) -> None:
     """Refuse bad flags, and an output that cannot be written."""
     whole_number("--blocks", arguments.blocks, low=2)
+    for name in (arguments.model, *{arguments.against} - {None, "none"}):
+        if name not in MODELS and not Path(name).is_file():
+            raise InputError(
+                f"a model is {', '.join(MODELS)} or the file of a saved model, and {name!r} is none of these"
+            )
+    if arguments.save and arguments.model not in MODELS:
+        raise InputError("--save writes a fit, and a saved model is not fitted")
     if arguments.against == arguments.model:
         raise InputError(f"--against {arguments.against} would compare the model with itself")
     if (
@@ -123,6 +133,14 @@ def fitted(name: str, events: Events, window: Window, integral: str) -> Fit:
     return fit(model, events, window, start="auto", integral=integral)
 
 
+def _saved_model(path: str) -> Hawkes:
+    if not isinstance(model := load(path), Hawkes):
+        raise InputError(
+            f"{path} holds a {type(model).__name__}, and not a model alone. Save its model: save(thing.model, ...)"
+        )
+    return model
+
+
 # %%
 #| export
 def _split(arguments: argparse.Namespace, catalogue: Catalogue) -> float:
@@ -144,16 +162,12 @@ def _split(arguments: argparse.Namespace, catalogue: Catalogue) -> float:
 
 
 def _finite(value: Any) -> Any:
-    return (
-        [_finite(each) for each in value]
-        if np.ndim(value)
-        else float(value)
-        if math.isfinite(value)
-        else None
-    )
+    if np.ndim(value):
+        return [_finite(each) for each in value]
+    return float(value) if math.isfinite(value) else None
 
 
-def _record(scores: "Backtest", result: Fit, gain: "Gain | None", against: str) -> dict[str, Any]:
+def _record(scores: "Backtest", gain: "Gain | None", against: str) -> dict[str, Any]:
     numbers = {
         "total": scores.total,
         "time": scores.time.mean(),
@@ -171,7 +185,7 @@ def _record(scores: "Backtest", result: Fit, gain: "Gain | None", against: str) 
         for name, ends in gain.intervals.items()
     }
     values = {name: _finite(value) for name, value in (numbers | lists).items()}
-    return {"events": len(scores.events), **values, "gain": compared, "converged": result.converged}
+    return {"events": len(scores.events), **values, "gain": compared}
 
 
 def run_backtest(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
@@ -186,42 +200,39 @@ def run_backtest(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
             "The region was drawn around all the events, the later ones too. For a strict test, give --region."
         )
         print(f"Note: {notes[-1]}", file=sys.stderr)
-    names = [name for name in (arguments.model, against) if name != "none"]
-    with warnings.catch_warnings(
-        action="ignore", category=FitWarning
-    ):  # the results keep them, and the bars stay on
-        fits = [
-            fitted(name, events, window.during(window.start, split), arguments.integral) for name in names
-        ]
-        if arguments.save:
-            save(fits[0], arguments.save, overwrite=arguments.overwrite)
-        scores = [backtest(each, split, window.end, events=events) for each in fits]
-    comparable = len(fits) == 2 and all(
-        f.converged and math.isfinite(s.total) for f, s in zip(fits, scores, strict=True)
+    names, past = (
+        [name for name in (arguments.model, against) if name != "none"],
+        window.during(window.start, split),
     )
+    given = {
+        name: Case(_saved_model(name), events, past, arguments.integral)
+        for name in names
+        if name not in MODELS
+    }
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        fits = {name: fitted(name, events, past, arguments.integral) for name in names if name in MODELS}
+        if arguments.save:
+            save(fits[arguments.model], arguments.save, overwrite=arguments.overwrite)
+        scores = [backtest(given.get(name) or fits[name], split, window.end, events=events) for name in names]
+    failed = [name for name, each in fits.items() if not each.converged]
+    comparable = len(names) == 2 and not failed and all(math.isfinite(each.total) for each in scores)
     gain = scores[0].gain_over(scores[1], blocks=arguments.blocks) if comparable else None
-    cautions = [
-        f"{text} (The fit of {name}.)"
-        for name, each in zip(names, fits, strict=True)
-        for text in each.warnings
+    cautions = [f"{text} (The fit of {name}.)" for name, each in fits.items() for text in each.warnings]
+    cautions += [
+        f"not fitted: {name} is scored as it stands. That is fair only if it was made without the later events."
+        for name in given
     ]
     cautions += dict.fromkeys(text for each in (*scores, gain) if each is not None for text in each.warnings)
-    if len(fits) == 2 and not comparable:
+    if len(names) == 2 and not comparable:
         cautions.insert(
             0, "no gain: a fit did not converge, or a score is not finite, so the two are not compared."
         )
     if arguments.json:
-        record = _record(scores[0], fits[0], gain, against) | {"warnings": cautions, "notes": notes}
-        return print(json.dumps(record, allow_nan=False))
-    print(
-        _Report(
-            [name + " (not converged)" * (not f.converged) for name, f in zip(names, fits, strict=True)],
-            scores,
-            gain,
-            cautions,
-            catalogue,
-        )
-    )
+        rest = {"converged": arguments.model not in failed, "warnings": cautions, "notes": notes}
+        print(json.dumps(_record(scores[0], gain, against) | rest, allow_nan=False))
+    else:
+        labels = [name + " (not converged)" * (name in failed) for name in names]
+        print(_Report(labels, scores, gain, cautions, catalogue))
 
 
 # %%

@@ -192,7 +192,7 @@ class Rounds:
             sample.centre(self._floored(self.model))
             self.best = -math.inf
             self.profile(self.model)
-            if moved < 0.5:
+            if moved < 0.1:
                 break
 
     def _climb(self, watch: Watcher) -> None:

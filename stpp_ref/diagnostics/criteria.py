@@ -115,6 +115,10 @@ class Comparison(Table):
 # %% ../../nbs/library/diagnostics/01_criteria.ipynb #f514b355
 def _uncounted(name: str, fit: Fit) -> str | None:
     """The warning for a model whose shape holds more than its parameters, if it is due."""
+    if fit.method == "flexible":
+        raise InputError(
+            "a flexible fit is penalised, and has no count of parameters. Compare it by backtest"
+        )
     if is_smoothed_from_its_events(fit):
         return f"uncounted: {name} has a smooth part that was learnt from these events, and is not charged for it."
     if centres := centres_of(*in_sample(*fit.model.parts.values())):

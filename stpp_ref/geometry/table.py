@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['RadialTable', 'ring_shares']
 
-# %% ../../nbs/library/geometry/02_table.ipynb #5de486c1
+# %% ../../nbs/library/geometry/02_table.ipynb #3bfc7770
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre

@@ -173,7 +173,7 @@ def covariance(fit: Fit, *, method: str = "hessian", quiet: bool = False) -> Cov
     one_of("method", method, ["hessian", "rathbun"])
     if fit.method in NONPARAMETRIC:
         raise InputError(
-            "the heights of a histogram are not parameters, so this fit has no such covariance. Use bootstrap"
+            "the heights of a histogram, and a flexible model's weights, are not parameters, so this fit has no such covariance. Use bootstrap"
         )
     model, free = fit.model, [name for name in fit.estimate if name not in fit.fixed]
     if not fit.converged:

@@ -8,7 +8,6 @@ __all__ = ['INTEGRALS', 'Compensator']
 # %% ../../nbs/library/likelihood/03_compensator.ipynb #bc2bf0ab
 import math
 from collections import defaultdict
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,6 @@ from stpp_ref.model.parts import (
     differences,
     gradient_of,
     lag_steps,
-    looking_back,
     marked,
     mass_gradient_of,
     parameters_of,
@@ -62,8 +60,7 @@ class Compensator:
 
     def __call__(self, model: Hawkes, gradient: bool = False) -> tuple[float, dict[str, float]]:
         check_window(model, self.window)
-        if looking_back(model):  # the kernels' own columns depend on no parameter, so we keep them
-            self.parents = marked(replace(model, productivity=1.0), self.parents)  # type: ignore[arg-type]
+        self.parents = marked(model, self.parents, kernels_only=True)  # no parameter changes these columns
         if part := recursion(model, self.parents):  # for the recursive model
             return part.compensator(self, model, gradient)
         return self.of_parents(model, self.parents, gradient)

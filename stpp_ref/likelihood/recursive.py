@@ -23,7 +23,8 @@ from ..model.parts import ANY_NUMBER, INTENSITY, POSITIVE, check_parameters, mar
 def with_intensities(model: Hawkes, events: Events) -> Events:
     """The events as given, with the intensity at each as a further column."""
     order, part = np.argsort(events.t, kind="stable"), model.parts["productivity"]
-    events = marked(plain := replace(model, productivity=ConstantProductivity(1.0)), events)
+    plain = replace(model, productivity=ConstantProductivity(1.0))
+    events = marked(plain, events)
     ordered = events.take(order)
     intensity, k = np.array(model.background.intensity(ordered), dtype=float), np.zeros(len(events))
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):

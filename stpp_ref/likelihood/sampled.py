@@ -130,6 +130,7 @@ class SampledPairs:
         self.pieces: list[_Piece] = []
         self.centred_on: Hawkes | None = None
         self.drawn_for: Hawkes | None = None
+        self.weight = np.ones(1)
 
     @staticmethod
     def _place(model: Hawkes) -> tuple[list[str], Array, Array]:
@@ -154,10 +155,10 @@ class SampledPairs:
         return all(same(vars(moved[role]), vars(model.parts[role])) for role in roles)
 
     def distance(self, model: Hawkes, other: Hawkes | None = None) -> float:
-        """The largest change of a coordinate since the last exact pass, or from the `other` model."""
+        """The largest weighted change of a coordinate since the last exact pass, or from the `other` model."""
         if (other := other or self.centred_on) is None:
             return math.inf
-        return float(abs(self._place(model)[1] - self._place(other)[1]).max(initial=0))
+        return float(abs(self.weight * (self._place(model)[1] - self._place(other)[1])).max(initial=0))
 
     def centre(self, model: Hawkes) -> None:
         """Make an exact pass at this model. It draws a new sample, unless the last was drawn nearby."""
@@ -179,6 +180,9 @@ class SampledPairs:
             usable = (rough[""] > 1e-250) & (exact[""] > 1e-250)
             self.c = np.where(usable, np.log(exact[""] / rough[""]), 0.0)
             errors = [np.where(usable, exact[n] / exact[""] - rough[n] / rough[""], 0.0) for n in names]
+            effects = [np.where(usable, exact[n] / exact[""], 0.0) ** 2 for n in names]
+        typical = np.sqrt([each.mean() for each in effects]) / slopes
+        self.weight = np.clip(np.nan_to_num(10 * typical, nan=1.0), 0.05, 1)
         self.d = np.reshape(errors, (len(names), len(usable))) / slopes[:, None]
         self.centred_on, self.drawn_for = model, model if stale else self.drawn_for
 

@@ -31,7 +31,7 @@ def by_list(model: Hawkes, children: Events, parents: Events, gradient: bool) ->
     if model.space is not None:
         arguments["space"] = np.sqrt((child.x - parent.x) ** 2 + (child.y - parent.y) ** 2)
     parent = with_child(model.time, with_lag(model.space, parent, lag), child)
-    log_hf, scores = np.zeros(len(i)), {}
+    log_hf, scores = np.zeros(len(i)), dict[str, Array]()
     for role, x in arguments.items():
         kernel = model.parts[role]
         log, own = (

@@ -13,6 +13,7 @@ import stpp_ref as stpp
     "page",
     [
         "docs/index.md",
+        "docs/backtest.md",
         "docs/forecasts.md",
         "docs/kernels.md",
         "docs/parts.md",

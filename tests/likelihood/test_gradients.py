@@ -19,6 +19,7 @@ SPLINE = stpp.Spline([0, 3, 6], [1.0, 0.4, 1.5])
 TRIANGLES = stpp.Triangles([-1, 5, 5, -1], [-1, -1, 4, 4], [[0, 1, 2], [0, 2, 3]], [1.4, 0.2, 1.0, 0.5])
 BUMPS = stpp.KernelDensityBackground([1, 3], [1, 2], 0.9, scale=0.6)
 BY_DELAY = stpp.HistogramSpace([0, 0.8, 5], [[0.9, 0.1], [0.1, 0.9]], lag_breaks=[1])
+KNOTS, TABLE = [[3, 5], [1], [0.5, 3], [1]], np.random.default_rng(6).uniform(0.1, 0.4, (4, 2, 2))
 
 BACKGROUNDS = [
     stpp.ConstantBackground(0.1),
@@ -38,6 +39,7 @@ BACKGROUNDS = [
         [2.5], [1, 3], [1, 2], [0.5, 1.2], np.arange(8).reshape(2, 2, 2) / 20, 0.02, SPLINE, 0.8
     ),
     stpp.EllipticalDensityBackground([1, 3], [1, 2], [1.4, 0.6], 0.5, scale=0.6),
+    stpp.FlexibleBackground([1, 3], [1, 3], [1, 2], KNOTS, [0.5, 2], TABLE[:, 0], 0.05, magnitude=[3, 4]),
 ]
 PRODUCTIVITIES = [
     stpp.ConstantProductivity(0.5),
@@ -64,6 +66,7 @@ TIMES = [
     stpp.TaperedOmori(0.3, 0.9, 4),
     stpp.ModulatedOmori(SPLINE, 0.3, 1.4),
     stpp.ModulatedOmori(SPLINE, 0.3, 2.8, pivot=0.6),
+    stpp.FlexibleTime(KNOTS, [0, 1, 5], 0.2, TABLE[:, 0]),
 ]
 SPACES = [
     None,
@@ -74,6 +77,7 @@ SPACES = [
     stpp.ShiftedPowerLaw(),
     stpp.StepSpace([0, 0.8, 2, 3], [0.4, 0.6]),
     stpp.AddressGaussian(0.8, 0.3, 0.4),
+    stpp.FlexibleSpace(KNOTS, [1], [0.5, 2], TABLE),
 ]
 ROLES = {"background": BACKGROUNDS, "productivity": PRODUCTIVITIES, "time": TIMES, "space": SPACES}
 
@@ -131,10 +135,11 @@ def test_every_two_kinds(integral):
 @pytest.mark.slow
 @pytest.mark.parametrize("productivity", PRODUCTIVITIES, ids=lambda part: part.kind)
 def test_every_combination(productivity):
-    """Some time kernels are left to the test above, in which they meet every other kind."""
+    """Some time kernels, and the flexible parts, are left to the test above, in which they meet every other kind."""
     left = ("step", "exponential_sum", "typed_exponential", "tapered_omori", "modulated_omori")
     for parts in (parts for parts in EVERY if parts[1] is productivity and parts[2].kind not in left):
-        assert_the_gradient_is_the_slope(parts)
+        if all(part is None or part.kind != "flexible" for part in parts):
+            assert_the_gradient_is_the_slope(parts)
 
 
 def test_a_recursive_model_whose_kernel_changes_with_the_delay():

@@ -31,12 +31,16 @@ def read(path):
     return json.loads(path.read_text(encoding="utf-8"))
 
 
-def outside_catalogue(name):
+def outside_path(name):
     """A real catalogue that may not be redistributed, from the folder that docs/contributing.md describes."""
-    path = Path(os.environ.get("STPP_REF_CATALOGUES", TESTS / "real")) / f"{name}.json"
+    path = Path(os.environ.get("STPP_REF_CATALOGUES", TESTS / "real")) / name
     if not path.exists():
-        pytest.skip(f"the {name} catalogue is not distributed with the project")
-    return read(path)
+        pytest.skip(f"{name} is not distributed with the project")
+    return path
+
+
+def outside_catalogue(name):
+    return read(outside_path(f"{name}.json"))
 
 
 def floats(values):

@@ -398,14 +398,16 @@ class Fitter:
         def search(start: Hawkes) -> Attempt:
             if not isinstance(likelihood, Sampled) or likelihood.pairs.distance(start) < REACH:
                 return run(start, likelihood)
-            if (part := thinned(self.quick)) is self.quick or not (
-                walk := run(start, Sampled(part))
-            ).is_proper:
+            if (part := thinned(self.quick)) is self.quick:
+                return run(start, likelihood)
+            if (walk := run(start, Sampled(part))).outcome != "summit":
                 return run(start, likelihood)
             for value, attempt in ends:
                 if abs(value - walk.path[-1]) < 1e-5:
                     return attempt
-            ends.append((walk.path[-1], run(walk.model, likelihood)))
+            # What a part of the events cannot determine, all of them may. So that starts afresh.
+            afresh = {name: start.parameters[name] for name in (*walk.running, *walk.level)}
+            ends.append((walk.path[-1], run(walk.model.with_parameters(afresh), likelihood)))
             return ends[-1][1]
 
         return search

@@ -40,7 +40,7 @@
 # %% tags=["imports"]
 #| export
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre

@@ -660,7 +660,7 @@ assert math.isclose(scaled, len(shootings) - result.compensator, rel_tol=1e-10)
 # Let $A_i = \sum_{j < i} e^{-(t_i - t_j) / \omega}$. Then
 # $A_i = e^{-(t_i - t_{i-1}) / \omega} (1 + A_{i-1})$, provided that no times tie, and
 # $\lambda_i = \mu + k A_i / \omega$. The past can be carried in one number because every term decays by the
-# same factor. With space, each new event weighs the old ones differently, according to where it is.
+# same factor. [The library's route](10_exponentials.py) does without the loop. With space, each new event weighs the old ones differently, according to where it is.
 #
 # </details>
 

@@ -268,10 +268,11 @@ def recursion(model: Any, events: Events) -> Recursive | None:
     return model.productivity if can(model.productivity, Recursive) and INTENSITY not in events else None
 
 
-def marked(model: Any, events: Events) -> Events:
+def marked(model: Any, events: Events, kernels_only: bool = False) -> Events:
     """The events with any columns that the model's parts work out from earlier events."""
     for part in looking_back(model):
-        events = events if all(name in events for name in part.adds) else part.marked(model, events)
+        if not (all(name in events for name in part.adds) or (kernels_only and part is model.productivity)):
+            events = part.marked(model, events)
     return events
 
 

@@ -142,7 +142,7 @@ class TabledKernel(Tabled):
     adds: ClassVar = COLUMNS
 
     @property
-    def reads(self) -> tuple[str, ...]:
+    def _reads(self) -> tuple[str, ...]:
         return tuple(
             name for name, at in zip(("magnitude", *COLUMNS), self.knots, strict=True) if len(at) > 1
         )

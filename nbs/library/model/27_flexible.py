@@ -76,6 +76,7 @@ class FlexibleTime(TabledKernel):
     weight: Any = field(repr=False)
     kind: ClassVar = "flexible"
     role: ClassVar = "time"
+    reads: ClassVar = TabledKernel._reads
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "edges", increasing("FlexibleTime's edges", self.edges))
@@ -160,6 +161,7 @@ class FlexibleSpace(TabledKernel):
     weight: Any = field(repr=False)
     kind: ClassVar = "flexible"
     role: ClassVar = "space"
+    reads: ClassVar = TabledKernel._reads
     never_rises: ClassVar = True
 
     def __post_init__(self) -> None:
