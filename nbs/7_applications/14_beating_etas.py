@@ -11,7 +11,7 @@
 #
 # > Scoring each later event in time and in space, and a smoothed MISD whose kernels depend on the parent's neighbours.
 #
-# ETAS gives every earthquake of one magnitude the same cloud of aftershocks. But some fall in tight knots of earlier ones, and
+# ETAS gives every earthquake of one magnitude the same cloud of aftershocks. But some fall in tight clusters of earlier ones, and
 # others fall alone. Would a model that knew the difference forecast better? A richer model always *fits* better, so we must ask on events that it has not seen. Here
 # we fit the first seven months of the Swiss catalogue, and score the last five.
 #
@@ -39,8 +39,8 @@ from stpp_ref.exercises import practice as check
 plot.use_style()
 
 # %%
-#| fig-cap: Swiss earthquakes of 2023, of magnitude 0.5 and up. The later ones return to the knots of the earlier ones.
-#| fig-alt: A map of Switzerland with the earlier earthquakes in grey and the later ones in orange. Many of both lie together in a few dense knots, and the rest are scattered.
+#| fig-cap: Swiss earthquakes of 2023, of magnitude 0.5 and up. The later ones return to the clusters of the earlier ones.
+#| fig-alt: A map of Switzerland with the earlier earthquakes in grey and the later ones in orange. Many of both lie together in a few dense clusters, and the rest are scattered.
 quakes, year = stpp.datasets.switzerland(0.5)
 quakes = quakes.take(year.contains(quakes)).sorted()
 events, split, T = np.column_stack([quakes.t, quakes.x, quakes.y]), 212.0, year.end
@@ -58,7 +58,7 @@ plt.show()
 # ## A score for each event
 #
 # A **backtest** freezes the parameters at the split. The score is then the log-likelihood of the later events, each given all the events before it. We cut it into a
-# piece for each event. Let $\lambda^*(t) = \int \lambda(s, t)\, ds$ be the rate of events anywhere, and $\Lambda(t)$ its integral since the split. Adding and subtracting $\log \lambda^*$ gives
+# piece for each event. Let $\lambda^*(t) = \int \lambda(s, t)\, ds$ be the rate of events anywhere, and $\Lambda(t)$ its integral since the split, which we call $t_0$. Adding and subtracting $\log \lambda^*$ gives, up to the last event,
 #
 # $$ \begin{aligned} \ell = \sum_i \Big[ &\log \lambda^*(t_i) - \big(\Lambda(t_i) - \Lambda(t_{i-1})\big) \\ &+ \log \frac{\lambda(s_i, t_i)}{\lambda^*(t_i)} \Big]. \end{aligned} \tag{1} $$
 #
@@ -84,7 +84,7 @@ to_beat
 # ## A model that is linear in its weights
 #
 # MISD lets the data choose the kernel's height in each bin. We keep that idea, with smoother pieces. Cut the delays into steps, each a few times as long as the last. On step $a$ let
-# $h_a(\tau)$ fall as $1 / (\tau + c)$, which is close to Omori's law already. In space, take power laws with $q = 2$, on a ladder of widths $w_b$:
+# $h_a(\tau)$ fall as $1 / (\tau + c)$, which is close to Omori's law already. The small fixed delay $c$ keeps the first step finite. In space, take power laws with $q = 2$, on a ladder of widths $w_b$:
 #
 # $$ f_b(r) = \frac{w_b^2}{\pi\, (r^2 + w_b^2)^2}. $$
 #
@@ -106,13 +106,13 @@ def step_densities(lag: Array, edges: Array, c: float) -> Array:
 
 
 # %% [markdown]
-# Now let parents differ. Describe parent $j$ by a few numbers $\varphi_{jk}$ that add up to 1, and say how far it belongs to each *class* $k$. With one knot at magnitude 1 and another at 3,
+# Now let parents differ. Describe parent $j$ by a few numbers $\varphi_{jk}$ that add up to 1, and say how far it belongs to each *class* $k$. Each class is centred on a value, called its **knot**. With one at magnitude 1 and another at 3,
 # an event of magnitude 1.5 is three quarters small and one quarter large. Such shares are called **hat functions**. The triggering is
 #
 # $$ g_j(\tau, r) = \sum_{k, a, b} W_{kab}\; \varphi_{jk}\; h_a(\tau)\; f_b(r), \tag{2} $$
 #
 # so $W_{kab}$ is the mean number of children that a parent of class $k$ has on step $a$, at the width $b$. The classes may use anything that is known when the parent
-# happens. We shall try its magnitude, and its **spacing**, which is the mean distance to its six nearest *earlier* events.
+# happens. We shall try its magnitude, and its **spacing**, which is the mean distance to its six nearest *earlier* events. To use both, we multiply their shares, so three knots of each make nine classes.
 
 
 # %%
@@ -143,8 +143,9 @@ hats(np.array([0.5, 1.5, 3.0]), np.array([1.0, 3.0]))
 #
 # $$ \begin{gathered} \lambda(s_i, t_i) = \mu_0 + \sum_{k, a, b} W_{kab}\, X_{ikab}, \\ X_{ikab} = \sum_{j:\, t_j < t_i} \varphi_{jk}\; h_a(t_i - t_j)\; f_b(r_{ij}). \end{gathered} \tag{4} $$
 #
-# The **features** $X$ hold no weight. So one pass over the pairs finds them, and the fit never visits a pair again. The compensator is linear too. It is
-# $\mu_0$ times the window's volume, plus each weight times an **exposure** $E_{ka}$, which adds up the parents' masses in the window. For the map, a parent's mass is the integral of $1 / N(t)$ from its own time on.
+# Here $r_{ij}$ is the distance between the two events. The **features** $X$ hold no weight. So one pass over the pairs finds them, and the fit never visits a pair again. The compensator is linear too. It is
+# $\mu_0$ times the window's volume, plus each weight times an **exposure**, $E_{kab} = \sum_j \varphi_{jk} H_{ja}$. Here $H_{ja}$ is the mass of $h_a$ that falls in the window, for parent $j$. For the map it is the integral of $1 / N(t)$ from the parent's own
+# time on. The exposure is the same for every width.
 
 
 # %%
@@ -170,26 +171,30 @@ def exposure(t: Array, phi: Array, edges: Array, c: float, start: float, end: fl
 # %% [markdown]
 # ## Smoothing the weights
 #
-# We shall have up to 486 weights, and hardly more events to fit them to. So we tie them together, as an analysis of variance would:
+# Nine classes, nine steps with the map, and six widths make 486 weights, and we have hardly more events to fit them to. So we tie them together, as an analysis of variance would:
 #
 # $$ \begin{aligned} \log (W_{kab} / W_0) &= \theta_k + \theta_a + \theta_b \\ &\quad + \theta_{ka} + \theta_{kb} + \theta_{ab}. \end{aligned} \tag{5} $$
 #
-# Each of the six terms is a table of its own, and $W_0$ is a first guess that shares the events evenly. With only the first three, the *main effects*, the triggering would be separable. The three interactions let the cloud spread with time, and differ from class to class. Put all the effects in one vector $\theta$, so
-# that $\log (W / W_0) = Z \theta$ for a matrix $Z$ of noughts and ones. A **ridge penalty**, $\lVert \theta \rVert^2 / 2 \sigma^2$, keeps an effect near 0 unless the data call for it. By the chain rule, the
-# gradient of what we maximise is
+# Each of the six terms is a table of its own, and $W_0$ is one number for all, at which the weights would account for four fifths of the events. With only the first three, the *main effects*, the triggering would be separable. The three interactions let the cloud spread with time, and differ from class to class. Put all the effects in one vector $\theta$, so
+# that $\log (W / W_0) = Z \theta$ for a matrix $Z$ of noughts and ones. A **ridge penalty**, $\lVert \theta \rVert^2 / 2 \sigma^2$, keeps an effect near 0 unless the data call for it. Write the weights, the exposures and event $i$'s features as vectors. Let the flat rate be one more
+# weight, whose feature is 1 and whose exposure is the volume. Then the intensity at event $i$ is $\lambda_i = X_i \cdot W$, and we maximise
+#
+# $$ \sum_i \log \lambda_i - E \cdot W - \frac{\lVert \theta \rVert^2}{2 \sigma^2}. $$
+#
+# The derivative in a weight is $\sum_i X_i / \lambda_i - E$. That in its logarithm is $W$ times as much, so the gradient in $\theta$ is
 #
 # $$ Z^\top \Big[ W \Big( \sum_i \frac{X_i}{\lambda_i} - E \Big) \Big] - \frac{\theta}{\sigma^2}, \tag{6} $$
 #
-# where the product with $W$ is entry by entry. The flat rate is one more weight, whose feature is 1 and whose exposure is the volume. Its entry in $Z$ is 3, which leaves it freer to move.
+# where the product with $W$ is entry by entry. The flat rate has an effect of its own, which we multiply by 3 so that the penalty holds it less tightly.
 
 
 # %%
 #| export
 def design(shape: tuple[int, ...]) -> Array:
     """Z of equation (5): a row for each weight, and a column for each effect."""
-    _, A, B = shape
+    _, steps, widths = shape
     k, a, b = np.indices(shape).reshape(3, -1)
-    codes = [k, a, b, k * A + a, k * B + b, a * B + b]
+    codes = [k, a, b, k * steps + a, k * widths + b, a * widths + b]
     return np.hstack([np.eye(code.max() + 1)[code] for code in codes])
 
 
@@ -214,12 +219,13 @@ def fit_weights(X: Array, E: Array, volume: float, Z: Array, sigma: float) -> tu
 # To say whether a gain is more than luck, we need its standard error. Both models score badly on the same surprising events, so we **pair** them, and study each event's difference. Those
 # differences are not independent: a model that suits one swarm gains on all its events at once. So we add them up in **blocks of time**, and treat the blocks as independent.
 #
-# Let block $m$ have $n_m$ events, whose differences add up to $D_m$. The gain is $G = \sum_m D_m / n$. If the true gain is $G_0$, its error is $\sum_m (D_m - G_0\, n_m) / n$, a sum of independent terms with mean 0. We
+# Of the $n$ events, let block $m$ have $n_m$, whose differences add up to $D_m$. The gain is $G = \sum_m D_m / n$. If the true gain is $G_0$, its error is $\sum_m (D_m - G_0\, n_m) / n$, a sum of independent terms with mean 0. We
 # estimate each term's variance by its square, with $G$ for $G_0$:
 #
 # $$ \operatorname{var} G \approx \frac{B}{B - 1}\; \frac{\sum_m (D_m - G\, n_m)^2}{n^2}. \tag{7} $$
 #
-# The first factor is the usual allowance for having estimated a mean from $B$ values. When some blocks are much fuller than others they count as fewer, so for $B$ we use $n^2 / \sum_m n_m^2$.
+# The first factor allows for having used $G$, which makes the squares too small. If the events were independent, with variance $v$, their sum would have the mean $v\, (n - \sum_m n_m^2 / n)$ in place of $v\, n$.
+# That is $v\, n\, (1 - 1 / B)$, with $B = n^2 / \sum_m n_m^2$. This $B$ is the number of blocks if they are equally full, and less if not. The interval uses Student's law with $B - 1$ degrees of freedom.
 
 
 # %%
@@ -234,7 +240,7 @@ def gain(differences: Array, block: Array) -> tuple[float, float]:
 # %% [markdown]
 # ## What each ingredient gains
 #
-# `scores` is the whole method: features, a fit to the earlier events, and equation (1) for the later. It needs the compensator only at each later event. The settings are round numbers: eight steps from ten seconds to a year, six widths from 100 m to 30 km, and $\sigma = 1$.
+# `scores` is the whole method: features, a fit to the earlier events, and equation (1) for the later. It needs the compensator only at each later event. The settings are round numbers: eight steps, of which the first ends at about ten seconds and the last at a year, six widths from 100 m to 30 km, and $\sigma = 1$.
 
 # %%
 edges, c, widths = np.r_[0, np.geomspace(1e-4, 365, 8)], 3e-5, np.geomspace(0.1, 30, 6)
@@ -286,16 +292,25 @@ assert np.sum(~later) == 539 and half < G and np.mean(stages["spacing"][0] - bas
 # The weights show what the spacing does.
 
 # %%
-#| fig-cap: How a parent of magnitude 0.5 shares its children among the widths, for three spacings of its earlier neighbours.
-#| fig-alt: Three curves of the share of children against the width. For a parent among close neighbours most children are at the narrowest widths, and for a lone parent they are further out.
+#| fig-cap: The fitted weights of an event of magnitude 0.5, for three spacings of its earlier neighbours.
+#| fig-alt: Left, children against the kernel's width. All three curves peak at 300 metres, and that for close neighbours is three times as high. Right, the weight in the map. It is small for close neighbours, and for distant ones is large at widths of several kilometres.
 own, W, flat = stages["spacing"]
-for distance, children in zip(spacings, W[:3, :-1].sum(axis=1), strict=True):
-    plt.semilogx(widths, children / children.sum(), "o-", label=f"neighbours {distance:g} km away")
-plt.gca().set(xlabel="width of the kernel (km)", ylabel="share of the children")
-plt.legend()
+children, in_map = W[:3, :-1].sum(axis=1), W[:3, -1]
+fig, (left, right) = plt.subplots(1, 2, figsize=(7.5, 2.8), layout="constrained")
+for k, distance in enumerate(spacings):
+    left.semilogx(widths, children[k], "o-", label=f"spacing {distance:g} km")
+    right.semilogx(widths, in_map[k], "o-")
+left.set(xlabel="width (km)", ylabel="children")
+right.set(xlabel="width (km)", ylabel="weight in the map (per day)")
+left.legend()
 plt.show()
+assert children[0].sum() > 2 * children[2].sum() and in_map[2].sum() > 4 * in_map[0].sum()
+assert widths[in_map[2].argmax()] > 3
 
 # %% [markdown]
+# Children fall within a few hundred metres, whatever the spacing. But an event in a tight cluster has over twice as many as a lone one. In the map it is the other way round: the lone
+# event counts for far more, and is spread over kilometres. So the model has found two ideas of earlier lessons for itself. It declusters the events that draw its map, and it gives them adaptive bandwidths.
+#
 # ## The library
 #
 # The library has parts that hold such tables. Given our weights, its ordinary pass over pairs should find the same intensities as our features did. The two further lists of knots are for
@@ -414,7 +429,7 @@ print(
 #
 # <details><summary>Solution</summary>
 #
-# This is MISD with no smoothing. Most weights go to nearly 0, since no earlier event happened to need them, and the later events that do need them score badly.
+# This is MISD with no smoothing. A weight goes to nearly 0 if no earlier event happened to need it, and a later event that does need it pays. The loss is modest here, and much of the gain over ETAS remains.
 #
 # </details>
 

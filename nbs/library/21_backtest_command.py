@@ -21,7 +21,7 @@ import json
 import math
 import sys
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +40,7 @@ from stpp_ref.model.space import Gaussian, PowerLaw
 from stpp_ref.model.tapered import TaperedOmori
 from stpp_ref.model.time import Exponential
 from stpp_ref.reading.catalogue import Catalogue
+from stpp_ref.reading.files import counted
 from stpp_ref.saving import check_writable, load, save
 from stpp_ref.tables import Table
 from stpp_ref.window import Window
@@ -59,7 +60,9 @@ def add_backtest_flags(parser: argparse.ArgumentParser) -> None:
         "--split", required=True, metavar="WHEN", help="fit up to this number or date, and score what follows"
     )
     flag(
-        "--model", default="etas", help="etas (the default), flexible, poisson, or the file of a saved model"
+        "--model",
+        default="etas",
+        help="etas (the default), flexible, poisson, or the file of a saved model or fit",
     )
     flag(
         "--against",
@@ -91,7 +94,7 @@ def check_backtest_flags(arguments: argparse.Namespace) -> None:
     for name in (arguments.model, *{arguments.against} - {None, "none"}):
         if name not in MODELS and not Path(name).is_file():
             raise InputError(
-                f"a model is {', '.join(MODELS)} or the file of a saved model, and {name!r} is none of these"
+                f"a model is {', '.join(MODELS)} or the file of a saved model or fit, and {name!r} is none of these"
             )
     if arguments.save and arguments.model not in MODELS:
         raise InputError("--save writes a fit, and a saved model is not fitted")
@@ -133,12 +136,21 @@ def fitted(name: str, events: Events, window: Window, integral: str) -> Fit:
     return fit(model, events, window, start="auto", integral=integral)
 
 
-def _saved_model(path: str) -> Hawkes:
-    if not isinstance(model := load(path), Hawkes):
+def _saved(path: str, events: Events, past: Window, integral: str) -> Fit | Case:
+    """A saved model with these events, or a saved fit that ended by the split."""
+    if isinstance(saved := load(path), Hawkes):
+        return Case(saved, events, past, integral)
+    if not isinstance(saved, Fit) or not isinstance(saved.window, Window):
+        raise InputError(f"{path} holds a {type(saved).__name__}, and not a model or a fit to one catalogue")
+    if saved.window.end > past.end:
         raise InputError(
-            f"{path} holds a {type(model).__name__}, and not a model alone. Save its model: save(thing.model, ...)"
+            f"{path} was fitted up to {saved.window.end:g}, which is after the split, {past.end:g}"
         )
-    return model
+    if not saved.window.during(past.start, past.end).equals(past):
+        raise InputError(
+            f"{path} was fitted in another region, or under a completeness. Read the file with the same flags"
+        )
+    return replace(saved, integral=integral)
 
 
 # %%
@@ -204,16 +216,13 @@ def run_backtest(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
         [name for name in (arguments.model, against) if name != "none"],
         window.during(window.start, split),
     )
-    given = {
-        name: Case(_saved_model(name), events, past, arguments.integral)
-        for name in names
-        if name not in MODELS
-    }
+    given = {name: _saved(name, events, past, arguments.integral) for name in names if name not in MODELS}
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         fits = {name: fitted(name, events, past, arguments.integral) for name in names if name in MODELS}
         if arguments.save:
             save(fits[arguments.model], arguments.save, overwrite=arguments.overwrite)
         scores = [backtest(given.get(name) or fits[name], split, window.end, events=events) for name in names]
+    fits |= {name: each for name, each in given.items() if isinstance(each, Fit)}
     failed = [name for name, each in fits.items() if not each.converged]
     comparable = len(names) == 2 and not failed and all(math.isfinite(each.total) for each in scores)
     gain = scores[0].gain_over(scores[1], blocks=arguments.blocks) if comparable else None
@@ -221,6 +230,7 @@ def run_backtest(arguments: argparse.Namespace, catalogue: Catalogue) -> None:
     cautions += [
         f"not fitted: {name} is scored as it stands. That is fair only if it was made without the later events."
         for name in given
+        if name not in fits
     ]
     cautions += dict.fromkeys(text for each in (*scores, gain) if each is not None for text in each.warnings)
     if len(names) == 2 and not comparable:
@@ -249,7 +259,7 @@ class _Report(Table):
         time, distance = self.catalogue.time_unit, self.catalogue.distance_unit
         units = [time, distance][: 1 + (self.catalogue.window.region is not None)]
         stated = f", in {' and '.join(map(str, units))}" * all(units)
-        return f"Mean log-likelihood of the {len(self.scores[0].events):,} events after the split{stated}. Higher is better."
+        return f"Mean log-likelihood of the {counted(len(self.scores[0].events), 'event')} after the split{stated}. Higher is better."
 
     def _rows(self) -> list[list[str]]:
         rows = [["", "total", "time", "space", "expected events"]]
@@ -258,7 +268,7 @@ class _Report(Table):
                 [
                     name,
                     *(f"{v:.4f}" for v in (each.total, each.time.mean(), each.space.mean())),
-                    f"{each.expected:.0f}",
+                    f"{each.expected:.1f}",
                 ]
             )
         if gain := self.gain:

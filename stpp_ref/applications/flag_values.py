@@ -27,6 +27,10 @@ def as_time(flag: str, text: str, catalogue: Catalogue) -> float:
         raise InputError(
             f"{flag} {text} could be a date, or days after the first event. Write a date as 2024-01-31, or days as {text}.5"
         )
+    if value is None and catalogue.origin is None:
+        raise InputError(
+            f"{flag} must be a number, and not {text!r}: the catalogue's times were numbers, so they have no dates"
+        )
     try:
         return float(catalogue.to_times(text)) if value is None else value
     except InputError as error:

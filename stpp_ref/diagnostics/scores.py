@@ -36,11 +36,11 @@ def direct_maps(model: Hawkes, known: Events, window: Window, cells: Array, ends
     """For each step between the `ends`, the direct forecast from the sorted events up to its start."""
     from scipy.sparse import csc_array
 
-    tables = []
+    tables, known = [], marked(model, known)
     for shortest, longest, lag in lag_steps(model.space):
         cell, j, mass = map(np.concatenate, zip(*space_masses(model, known, cells, window, lag), strict=True))
         tables.append((shortest, longest, csc_array((mass, (cell, j)), shape=(len(cells), len(known)))))
-    k = model.productivity.of(marked(model, known))
+    k = model.productivity.of(known)
     for start, end in itertools.pairwise(ends):
         expected = background_masses(model.background, window.during(start, end), cells)
         for shortest, longest, P in tables:

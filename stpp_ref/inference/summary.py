@@ -36,7 +36,9 @@ if TYPE_CHECKING:
 def _covariance(fit: Fit) -> Covariance:
     if fit.method not in NONPARAMETRIC:
         return covariance(fit, quiet=True)
-    missing = {name: "the fit is nonparametric. Use bootstrap" for name in fit.estimate}
+    missing = {
+        name: "the fit is nonparametric. Use bootstrap" for name in fit.estimate if fit.method != "flexible"
+    }
     return Covariance(fit.model, "hessian", (), np.empty((0, 0)), missing)
 
 
@@ -44,6 +46,8 @@ def _ratio_error(fit: Fit, errors: Covariance) -> float | str:
     """The branching ratio's standard error by the delta method, or why it has none."""
     if not 0 < fit.branching_ratio < math.inf:
         return f"it is {fit.branching_ratio:g}"
+    if fit.method == "flexible":
+        return "the fitted weights, in the model's tables, are penalised"
     try:
         se = errors.delta(partial(ratio_at, fit))[1]
     except InputError:

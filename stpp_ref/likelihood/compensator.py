@@ -164,7 +164,7 @@ def _in_region(
     else:
         if cutoff not in tables:
             tables[cutoff] = RadialTable(parents, window, cutoff)
-        mass, *slopes = tables[cutoff](rings, columns_read(kernel))
+        mass, *slopes = tables[cutoff](rings, columns_read(kernel), traits(kernel).smooth_in_magnitude)
     if gradient and not analytic:  # differences of the whole integral, since they are too rough to integrate
         return mass, differences(kernel, lambda moved: _in_region(compensator, moved, False, lag)[0])
     return mass, dict(zip(names, slopes, strict=True))

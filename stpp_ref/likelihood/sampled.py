@@ -5,9 +5,11 @@
 # %% auto #0
 __all__ = ['PARENTS', 'FEWEST_PAIRS', 'pays', 'SampledPairs']
 
-# %% ../../nbs/library/likelihood/11_sampled.ipynb #8b10128b
+# %% ../../nbs/library/likelihood/11_sampled.ipynb #43660a83
+import dataclasses
 import math
 from collections.abc import Iterator
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -152,7 +154,12 @@ class SampledPairs:
         if any(type(old.parts[role]) is not type(model.parts[role]) for role in roles):
             return False
         moved = old.with_parameters(values).parts
-        return all(same(vars(moved[role]), vars(model.parts[role])) for role in roles)
+        fields = [
+            (getattr(moved[r], f.name), getattr(model.parts[r], f.name))
+            for r in roles
+            for f in dataclasses.fields(moved[r])
+        ]
+        return all(a is b or (isinstance(a, Real | np.ndarray) and same(a, b)) for a, b in fields)
 
     def distance(self, model: Hawkes, other: Hawkes | None = None) -> float:
         """The largest weighted change of a coordinate since the last exact pass, or from the `other` model."""

@@ -13,11 +13,14 @@ from ..events import Events
 from ..model.abilities import Linked, Pairwise, can, traits
 from ..model.hawkes import Hawkes
 from ..model.parts import gradient_of, log_and_score_of, log_of, with_child, with_lag
+from ..model.steps import StepTime
+from ..model.time import Exponential, Uniform
 
 # %% ../../nbs/library/likelihood/12_short_memory.ipynb #44538129
 def by_list(model: Hawkes, children: Events, parents: Events, gradient: bool) -> dict[str, Array] | None:
     """Each child's triggered intensity under the empty name, and its derivatives. None if a list would not pay."""
-    memory, part = traits(model.time).cutoff, model.productivity
+    memory = traits(model.time).cutoff if type(model.time) in (Uniform, Exponential, StepTime) else None
+    part = model.productivity
     if memory is None or can(part, Linked) or len(children) < 200:
         return None
     oldest = np.searchsorted(parents.t, np.nextafter(children.t - memory * (1 + 1e-9), -np.inf))

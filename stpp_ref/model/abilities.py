@@ -31,6 +31,7 @@ class Traits(NamedTuple):
     cutoff: float | None = None  # the delay or distance at which it stops
     resolution: float | None = None  # the width below which no parameter can shrink it
     lag_breaks: Array | None = None  # the delays at which a space kernel changes
+    smooth_in_magnitude: bool = False  # it may be interpolated between nearby magnitudes of the parent
     by_child_type: bool = False  # a time kernel depends on which of its `types` the child has, and has mass 1
 
     # Of a productivity

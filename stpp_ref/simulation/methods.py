@@ -15,7 +15,7 @@ import numpy as np
 from ..several import one_catalogue
 from ..checks import Array, InputError, Seed, number, one_of
 from ..events import Events
-from ..model.abilities import Recursive, SharedShape, TypeMatrix, can, traits
+from ..model.abilities import Mixed, Recursive, SharedShape, TypeMatrix, can, traits
 from ..model.hawkes import Hawkes, check_window
 from stpp_ref.model.parts import (
     Kernel,
@@ -144,6 +144,9 @@ def _check_marks(model: Hawkes, window: Window) -> None:
         advice = "Give it a law of marks that draws it, as marks=, or in a case, model.marks."
         if "'magnitude'" in str(error):
             advice = "Give it a law of marks, such as marks=GutenbergRichter(beta, minimum), or in a case, model.marks."
+            advice += " fit_flexible takes marks= too." * any(
+                can(part, Mixed) for part in model.parts.values()
+            )
         elif "'type'" in str(error):
             advice = (
                 "It does not say which type a new event has. Give the window a target, and the other types as "

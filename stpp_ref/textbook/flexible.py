@@ -55,9 +55,9 @@ def exposure(t: Array, phi: Array, edges: Array, c: float, start: float, end: fl
 # %% ../../nbs/7_applications/14_beating_etas.ipynb #d9fb6313
 def design(shape: tuple[int, ...]) -> Array:
     """Z of equation (5): a row for each weight, and a column for each effect."""
-    _, A, B = shape
+    _, steps, widths = shape
     k, a, b = np.indices(shape).reshape(3, -1)
-    codes = [k, a, b, k * A + a, k * B + b, a * B + b]
+    codes = [k, a, b, k * steps + a, k * widths + b, a * widths + b]
     return np.hstack([np.eye(code.max() + 1)[code] for code in codes])
 
 

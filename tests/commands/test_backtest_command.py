@@ -69,6 +69,14 @@ def test_a_saved_model_is_scored_as_it_stands(run, tmp_path):
     assert "holds a Case" in run("--split", "40", "--against", path)[2]
 
 
+def test_a_saved_fit_gives_the_same_scores_unless_it_has_seen_them(run, tmp_path):
+    flags, path = ["--region", "0,0,10,10", "--against", "none", "--json"], str(tmp_path / "fit.json")
+    first = run(*flags, "--split", "40", "--model", "flexible", "--save", path)
+    assert run(*flags, "--split", "40", "--model", path) == first
+    assert "after the split" in run(*flags, "--split", "30", "--model", path)[2]
+    assert "another region" in run("--split", "40", "--model", path)[2]
+
+
 def test_times_alone_have_no_score_in_space(run):
     found = json.loads(run("--split", "40", "--json", columns="t")[1])
     assert found["space"] == 0 and found["time"] == pytest.approx(found["total"])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 from helpers import kinds_of_warning
+from scipy import sparse
 
 import stpp_ref as stpp
 from stpp_ref.estimation import few_passes
@@ -25,6 +26,7 @@ LIGHT = stpp.Hawkes(background=1.2e-4, productivity=0.5, time=stpp.Exponential(2
 @dataclass(frozen=True)
 class Lomax:
     c: float
+    notes: object = None  # something that cannot be compared with ==
 
     def density(self, t, parent):
         return 0.5 / self.c * (1 + t / self.c) ** -1.5
@@ -55,7 +57,7 @@ def both_ways(monkeypatch, passes, work):
     [
         (ETAS, replace(stpp.etas(2.0, space="power_law"), time=stpp.TaperedOmori())),
         (LIGHT, stpp.Hawkes(time=stpp.Exponential(0.05), space=stpp.Gaussian(8.0))),
-        (replace(LIGHT, time=Lomax(0.1)), replace(LIGHT, time=Lomax(3.0))),
+        (replace(LIGHT, time=Lomax(0.1)), replace(LIGHT, time=Lomax(3.0, sparse.eye(2)))),
     ],
     ids=["ETAS", "light tails", "a kernel of one's own"],
 )
@@ -102,6 +104,16 @@ def test_declustering_reaches_the_same_fixed_point(monkeypatch, passes):
     )
     assert quick.converged and quick.loglik == pytest.approx(plain.loglik, abs=1e-3)
     np.testing.assert_allclose(quick.background_probability, plain.background_probability, atol=3e-5)
+
+
+def test_a_sample_is_kept_only_for_the_same_triggering():
+    model = replace(LIGHT, time=Lomax(3.0, sparse.eye(2)))
+    events = stpp.simulate(LIGHT, WINDOW.during(0, 50), rng=1)
+    (sample := sampled.SampledPairs(events, events)).centre(model)
+    assert sample.serves(replace(model.with_parameters({"time.c": 1.0}), background=2.0))
+    assert not sample.serves(replace(model, space=stpp.Gaussian(0.5, cutoff=1.0))) and not sample.serves(
+        LIGHT
+    )
 
 
 def test_cross_fitting_finds_the_same_triggering(monkeypatch, passes):

@@ -90,6 +90,13 @@ def test_it_is_diagnosed_and_forecast_like_any_fit(fit):
     assert 0.7 < week.expected.sum() / week.direct.sum() < 3
 
 
+def test_its_daily_maps_are_scored_and_its_summary_claims_no_estimate(fit):
+    scores = stpp.score_forecasts(fit, 120, 130, cells=(2, 2), step=5)
+    frozen = stpp.evaluate(fit.model, EVENTS, PAST.during(120, 130))
+    assert scores.expected.sum() == pytest.approx(frozen.compensator) and 0 < scores.hit_rate(0.5) < 1
+    assert "bootstrap" not in repr(fit.summary()) and "penalised" in repr(fit.summary())
+
+
 def test_what_needs_parameters_refuses_it(fit):
     for method in (stpp.covariance, lambda fit: stpp.compare({"a": fit, "b": fit})):
         with pytest.raises(stpp.InputError, match="flexible"):

@@ -1,5 +1,7 @@
 """Each quick route over the pairs gives what the general one does."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 import shapely
@@ -72,6 +74,21 @@ def test_the_list_of_pairs(time, origin):
     ):
         assert by_list(model, events, events, False)
         assert_like_the_general_pass(model, events, events)
+
+
+@dataclass(frozen=True)
+class Tapering:
+    cutoff: float
+
+    def density(self, t, parent):
+        return np.exp(-t / self.cutoff)
+
+    def mass(self, a, b, parent):
+        return self.cutoff * (np.exp(-a / self.cutoff) - np.exp(-b / self.cutoff))
+
+
+def test_a_users_kernel_does_not_stop_at_a_field_called_cutoff():
+    assert_like_the_general_pass(stpp.Hawkes(time=Tapering(2.0)), events := catalogue(300), events)
 
 
 def test_a_large_map_leaves_out_only_what_cannot_count():

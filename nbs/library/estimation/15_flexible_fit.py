@@ -229,8 +229,10 @@ def fit_flexible(
     check_complete(window, "fit_flexible")
     one_of("integral", integral, ("exact", "plane"))
     whole_number("max_steps", max_steps, low=1)
-    if window.region is None or window.target is not None:
-        raise InputError("the flexible model needs a window with a region, and with no target")
+    if window.region is None:
+        raise InputError("the flexible model needs events with places, in a window with a region")
+    if window.target is not None:
+        raise InputError("the flexible model does not tell types apart, so its window cannot have a target")
     known, notes = events.take(events.t <= window.end).sorted(), []
     if len(t := known.t[window.contains(known)]) < FEWEST:
         raise InputError(

@@ -55,7 +55,7 @@ from stpp_ref.window import Window
 # The weights are gathered as sums of Chebyshev polynomials, which a recurrence gives cheaply, and turned into
 # weights on the radii at the end. The table reaches only as far as the kernel does, and is rebuilt if the
 # kernel outgrows it. Magnitudes are usually rounded, so thousands of events may have only a few dozen
-# different kernels among them. If they have more, the same idea serves again: we work out the kernels of a few magnitudes
+# different kernels among them. If they have more, and the kernel is `smooth` in the magnitude, the same idea serves again: we work out the kernels of a few magnitudes
 # in each half unit, and interpolate between them.
 
 # %%
@@ -74,11 +74,11 @@ class _Group(NamedTuple):
     shares: Array
 
 
-def _grouped(centres: Events, reads: tuple[str, ...]) -> tuple[Events, list[_Group]] | None:
+def _grouped(centres: Events, reads: tuple[str, ...], smooth: bool) -> tuple[Events, list[_Group]] | None:
     """A few centres that stand for all, if there are such."""
     rows = np.column_stack([0 * centres.t, *map(centres.numeric, reads)])
     first, kind = np.unique(rows, axis=0, return_index=True, return_inverse=True)[1:]
-    if reads == ("magnitude",):
+    if smooth and reads == ("magnitude",):
         lows, panel = np.unique(np.floor(2 * rows[:, 1]) / 2, return_inverse=True)
         if len(first) > _ORDER * len(lows):
             shares = chebyshev.chebvander(4 * (rows[:, 1] - lows[panel]) - 1, _ORDER - 1) @ _TO_POINTS
@@ -103,15 +103,15 @@ class RadialTable:
         self.far = min(float(self.outline.far.max()), cutoff or math.inf)
         self.reach = 0.0
         self.by_group: dict[Any, list[Array]] = {}
-        self.distinct: dict[tuple[str, ...], tuple[Events, list[_Group]] | None] = {}
+        self.distinct: dict[Any, tuple[Events, list[_Group]] | None] = {}
 
-    def __call__(self, rings: Rings, reads: tuple[str, ...] | None = None) -> Array:
+    def __call__(self, rings: Rings, reads: tuple[str, ...] | None = None, smooth: bool = False) -> Array:
         """The masses. A kernel that `reads` only some columns is worked out once for each distinct row of them."""
-        if reads is not None and reads not in self.distinct:
-            self.distinct[reads] = _grouped(self.centres, reads)
+        if reads is not None and (reads, smooth) not in self.distinct:
+            self.distinct[reads, smooth] = _grouped(self.centres, reads, smooth)
         far, (kinds, groups) = (
             np.array([self.far]),
-            (reads is not None and self.distinct[reads]) or (self.centres, []),
+            (reads is not None and self.distinct[reads, smooth]) or (self.centres, []),
         )
         disc = rings(0 * far, far, kinds)
         tails = rings(self.reach * np.array([[1e-3], [1.0]]), far, kinds)[0] <= 1e-12 * disc[0]
@@ -124,9 +124,9 @@ class RadialTable:
         discs = np.array([np.broadcast_to(each, len(kinds)) for each in disc])
         tails = np.array([np.broadcast_to(ring, (len(self.radii), len(kinds))) for ring in beyond])
         masses = np.empty((len(disc), len(self.centres)))
-        if reads not in self.by_group:
-            self.by_group[reads] = [self.weights[group.rows] for group in groups]
-        for (rows, some, shares), weights in zip(groups, self.by_group[reads], strict=True):
+        if (reads, smooth) not in self.by_group:
+            self.by_group[reads, smooth] = [self.weights[group.rows] for group in groups]
+        for (rows, some, shares), weights in zip(groups, self.by_group[reads, smooth], strict=True):
             each = self.outline.turn[rows, None] * discs[:, None, some] - weights @ tails[:, :, some]
             masses[:, rows] = dot(each, shares)
         return masses

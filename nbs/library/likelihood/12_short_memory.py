@@ -27,16 +27,19 @@ from stpp_ref.events import Events
 from stpp_ref.model.abilities import Linked, Pairwise, can, traits
 from stpp_ref.model.hawkes import Hawkes
 from stpp_ref.model.parts import gradient_of, log_and_score_of, log_of, with_child, with_lag
+from stpp_ref.model.steps import StepTime
+from stpp_ref.model.time import Exponential, Uniform
 
 # %% [markdown]
-# The list reaches back a little too far, and leaves it to the kernel to say exactly where it stops.
+# The list reaches back a little too far, and leaves it to the kernel to say exactly where it stops. Only the package's own kernels take this route, since in a user's, `cutoff` may name a taper.
 
 
 # %%
 #| export
 def by_list(model: Hawkes, children: Events, parents: Events, gradient: bool) -> dict[str, Array] | None:
     """Each child's triggered intensity under the empty name, and its derivatives. None if a list would not pay."""
-    memory, part = traits(model.time).cutoff, model.productivity
+    memory = traits(model.time).cutoff if type(model.time) in (Uniform, Exponential, StepTime) else None
+    part = model.productivity
     if memory is None or can(part, Linked) or len(children) < 200:
         return None
     oldest = np.searchsorted(parents.t, np.nextafter(children.t - memory * (1 + 1e-9), -np.inf))

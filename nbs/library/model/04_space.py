@@ -95,6 +95,7 @@ class _Options:
     cutoff: float | None = None
     role: ClassVar = "space"
     never_rises: ClassVar = True
+    smooth_in_magnitude: ClassVar = True
 
     def __post_init__(self) -> None:
         name = type(self).__name__

@@ -25,7 +25,7 @@ import numpy as np
 from stpp_ref.several import one_catalogue
 from stpp_ref.checks import Array, InputError, Seed, number, one_of
 from stpp_ref.events import Events
-from stpp_ref.model.abilities import Recursive, SharedShape, TypeMatrix, can, traits
+from stpp_ref.model.abilities import Mixed, Recursive, SharedShape, TypeMatrix, can, traits
 from stpp_ref.model.hawkes import Hawkes, check_window
 from stpp_ref.model.parts import (
     Kernel,
@@ -158,6 +158,9 @@ def _check_marks(model: Hawkes, window: Window) -> None:
         advice = "Give it a law of marks that draws it, as marks=, or in a case, model.marks."
         if "'magnitude'" in str(error):
             advice = "Give it a law of marks, such as marks=GutenbergRichter(beta, minimum), or in a case, model.marks."
+            advice += " fit_flexible takes marks= too." * any(
+                can(part, Mixed) for part in model.parts.values()
+            )
         elif "'type'" in str(error):
             advice = (
                 "It does not say which type a new event has. Give the window a target, and the other types as "
