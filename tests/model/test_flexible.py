@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from helpers import assert_mean
+from helpers import assert_mean, assert_the_oracle_evaluates
 from scipy import stats
 
 import stpp_ref as stpp
@@ -48,6 +48,10 @@ def test_the_definition(integral):
     np.testing.assert_allclose(ours.intensity, [float(v or "nan") for v in exact["intensity"]], rtol=1e-12)
     for name, slope in exact.get("gradient", {}).items():
         assert ours.gradient[name] == pytest.approx(float(slope), rel=1e-9)
+
+
+def test_the_protocol_evaluates_it():
+    assert_the_oracle_evaluates(MODEL, catalogue(4, 2), stpp.Window(0.5, 5.5, (0, 0, 4, 3)))
 
 
 def test_surroundings_follow_their_definition_among_many_ties():
@@ -97,6 +101,7 @@ def test_simulation_agrees_with_the_likelihood():
         (lambda: replace(MODEL.space, weight=0 * MODEL.space.weight), "in each step"),
         (lambda: replace(MODEL.background, magnitude=None), "needs its events' magnitudes"),
         (lambda: replace(MODEL.background, t=PAST.t[::-1]), "order of time"),
+        (lambda: stpp.oracle.check(lambda request: {}, models=[MODEL]), "cannot vary a flexible"),
         (lambda: stpp.branching_ratio(MODEL), "average over events"),
         (
             lambda: stpp.simulate(MODEL, stpp.Window(0, 1, REGION), method="thinning"),

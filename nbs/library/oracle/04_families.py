@@ -407,7 +407,8 @@ def neighbours(family: Family) -> Iterator[Family]:
 
 # %% [markdown]
 # Every kind of the format has a variant, and every field of every kind is in one of them. So a kind that is
-# added to the library without a variant here fails this cell.
+# added to the library without a variant here fails this cell. The one exception is `flexible`. Its tables are the output of one fitting method, and the
+# oracle's changes of units and tests of a simulator do not know them, so `check` refuses it by name.
 
 # %%
 import dataclasses
@@ -415,7 +416,7 @@ import dataclasses
 from stpp_ref.cases import KINDS, Case
 
 for role, named in variants(True).items():
-    for part in KINDS[role]:
+    for part in (each for each in KINDS[role] if each.kind != "flexible"):
         written = {field for record in named.values() if record["kind"] == part.kind for field in record}
         assert written == {"kind", *(field.name for field in dataclasses.fields(part))}, part
 

@@ -156,9 +156,12 @@ def _specimen(given: Any, name: str, seed: int) -> Specimen:
             f"each of the models must be a model, a case or a file's path, not {type(given).__name__}"
         )
     check_complete(getattr(given, "window", None), "the oracle")
-    model_to_dict(
-        given.model if isinstance(given, Case) else given
-    )  # this refuses a part that no case can hold
+    # This refuses a part that no case can hold.
+    parts = model_to_dict(given.model if isinstance(given, Case) else given)
+    if any(part["kind"] == "flexible" for part in parts.values()):
+        raise InputError(
+            "the oracle cannot vary a flexible model. Compare your answers with those of evaluate, or of stpp-ref oracle"
+        )
     return Specimen(name, given if isinstance(given, Case) else case_for(given, np.random.default_rng(seed)))
 
 
