@@ -347,15 +347,15 @@ class Fitter:
             events=events, window=window,
         )  # fmt: skip
 
-    def follower(self, fixed: Collection[str]) -> Callable[[Hawkes, float], tuple[Hawkes, float]]:
+    def follower(self, fixed: Collection[str]) -> Callable[..., tuple[Hawkes, float]]:
         """A quick, unchecked climb for a maximum that moves a little between calls. It keeps the curvature.
 
-        Its second argument is the relative error that may be left in an intensity.
+        Its second argument is the relative error that may be left in an intensity. Released chapters give none.
         """
         curvature: Array | None = None
         repeats: Repeats | None = None
 
-        def follow(model: Hawkes, error: float) -> tuple[Hawkes, float]:
+        def follow(model: Hawkes, error: float = 0.0) -> tuple[Hawkes, float]:
             nonlocal curvature, repeats
             model, held, _, _ = self.anchored(model, fixed)
             free, likelihood = held_and_free(model, held)[1], self.cheapest(model)

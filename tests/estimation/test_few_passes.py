@@ -9,6 +9,7 @@ from scipy import sparse
 
 import stpp_ref as stpp
 from stpp_ref.estimation import few_passes
+from stpp_ref.estimation.fitting import Fitter
 from stpp_ref.likelihood import sampled
 from stpp_ref.likelihood.working import general_pass
 
@@ -104,6 +105,15 @@ def test_declustering_reaches_the_same_fixed_point(monkeypatch, passes):
     )
     assert quick.converged and quick.loglik == pytest.approx(plain.loglik, abs=1e-3)
     np.testing.assert_allclose(quick.background_probability, plain.background_probability, atol=3e-5)
+
+
+def test_a_follower_that_is_given_no_error_reaches_the_maximum():
+    """The released chapter on declustering calls it so."""
+    fitter = Fitter(stpp.simulate(LIGHT, WINDOW, rng=1), WINDOW)
+    assert isinstance(fitter.cheapest(LIGHT), few_passes.Sampled)
+    follow = fitter.follower(())
+    _, value = follow(follow(LIGHT)[0])
+    assert value == pytest.approx(fitter(LIGHT).loglik, abs=1e-4)
 
 
 def test_a_sample_is_kept_only_for_the_same_triggering():
