@@ -285,4 +285,4 @@ assert abs(dispersion["Neyman–Scott"] / 9 - 1) < 4 * np.sqrt(2 / 1000) + 0.05
 # This is §1 of Reinhart's review, which cites Fotheringham and Wong (1991) for areal units, Diggle and
 # colleagues (2013) for Cox processes, and Daley and Vere-Jones (2003, §6.3) for cluster processes. Hawkes (1971) already showed that a self-exciting process and a Cox
 # process can have the same covariances. Next: [the
-# Hawkes process](02_hawkes_process.py).
+# Hawkes process](02_temporal_hawkes.py).

@@ -18,7 +18,7 @@
 # would multiply $n$ densities together. Here $n$ is itself random, the events depend on one another, and the
 # empty stretches between them are evidence too.
 #
-# You need [the Hawkes process](02_hawkes_process.py). By the end you will be able to derive the likelihood of
+# You need [the Hawkes process](02_temporal_hawkes.py). By the end you will be able to derive the likelihood of
 # any process from its intensity, and to maximise it.
 
 # %% tags=["imports"]

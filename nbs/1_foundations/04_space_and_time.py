@@ -15,7 +15,7 @@
 # not spread evenly along it. They gather in knots a few kilometres across. An earthquake raises the rate not
 # only soon afterwards, but nearby. Where should we expect the next one?
 #
-# You need [the Hawkes process](02_hawkes_process.py). By the end you will be able to draw a map of the
+# You need [the Hawkes process](02_temporal_hawkes.py). By the end you will be able to draw a map of the
 # intensity at any moment, to simulate events in space and time, and to treat the edge of the map correctly
 # when you do.
 

@@ -276,7 +276,7 @@ def two_stage(box: Array, mu: float, m: float, omega: float, sigma: float, rng: 
 # %% [markdown]
 # ## Checking it
 #
-# **The mean count.** The first exercise of [the Hawkes process](../1_foundations/02_hawkes_process.py) gives
+# **The mean count.** The first exercise of [the Hawkes process](../1_foundations/02_temporal_hawkes.py) gives
 # the exact mean count, which is 34.0 for our parameters over ten days. Both of our simulators in time should
 # find it, and so should the library's thinning.
 

@@ -340,7 +340,7 @@ assert abs(np.mean(sizes) - 500) < 4 * stats.sem(sizes)
 #
 # **1.** A process in time, with an exponential kernel, starts empty a time `pad` before a window of length
 # $T$. How many events does the window lack, on average? Use the mean intensity from the first exercise of
-# [the Hawkes process](../1_foundations/02_hawkes_process.py). How should the padding grow as $m$ nears 1?
+# [the Hawkes process](../1_foundations/02_temporal_hawkes.py). How should the padding grow as $m$ nears 1?
 
 
 # %% tags=["starter"]

@@ -346,7 +346,7 @@ def write_course(folder: Path, library: bool = False) -> tuple[list[str], list[s
 
 
 # %%
-lesson = book_folder() / "nbs" / "1_foundations" / "02_hawkes_process.py"
+lesson = book_folder() / "nbs" / "1_foundations" / "02_temporal_hawkes.py"
 cells = json.loads(notebook_text(lesson, among=[]))["cells"]
 assert cells[0]["source"].startswith("# ") and "#|" not in str(cells) and ".ipynb" not in str(cells)
 assert any(cell["metadata"].get("tags") == ["caption"] for cell in cells)

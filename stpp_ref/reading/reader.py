@@ -201,7 +201,7 @@ def _assemble(
     window = Window(*period, _bounding_box(near, notes) if region is None and near is not None else region)
     events = screen(events, notes)
     _note_outsiders(events, window, notes)
-    note_ties(events, step, notes)
+    note_ties(events, notes, step)
     distance_unit = "km" if projection else _stated_unit(fields, ("x", "y"), "km")
     centre = (projection.longitude, projection.latitude) if projection else None
     return Catalogue(events, window, tuple(notes), time_unit, distance_unit, origin, centre, convention)

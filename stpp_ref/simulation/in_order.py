@@ -12,9 +12,11 @@ import itertools
 import numpy as np
 
 from ..events import Events
+from ..likelihood.recursive import with_intensity_after
+from ..model.abilities import LooksBack, can
 from ..model.backgrounds import expected_draws, sample_background
 from ..model.hawkes import Hawkes
-from ..model.parts import looking_back, marked
+from ..model.parts import added_by, looking_back, marked
 from stpp_ref.simulation.cluster import (
     BACKGROUND,
     UNSEEN,
@@ -58,7 +60,9 @@ def simulate_in_order(
         _, _, is_new, event = heapq.heappop(queue)
         parent = event
         for part in looking_back(model):
-            parent = parent if part.adds[0] in parent else part.marked_after(model, known, parent)
+            if added_by(part)[0] not in parent:
+                mark = part.marked_after if can(part, LooksBack) else with_intensity_after
+                parent = mark(model, known, parent)
         breed(parent, *((len(new), event["generation"][0] + 1) if is_new else (UNSEEN, 1)))
         known, new = known.followed_by(parent), new + [event] * is_new
     return Events.concatenate(new or [founders])

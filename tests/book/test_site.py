@@ -17,7 +17,7 @@ from tools.site.serve import server
 
 pytestmark = pytest.mark.slow
 NOTEBOOKS = [f"{page.name}.html" for page in pages().values() if page.is_notebook]
-HAWKES = "1_foundations/02_hawkes_process.html"
+HAWKES = "1_foundations/02_temporal_hawkes.html"
 
 
 @pytest.fixture(scope="module")
@@ -171,7 +171,7 @@ def test_a_page_offers_its_notebook(name, tab, address):
     assert all((SITE / "notebooks" / page).with_suffix(".ipynb").exists() for page in NOTEBOOKS)
 
 
-@pytest.mark.parametrize("lesson", ["hawkes_process", "space_and_time", "02_em"])
+@pytest.mark.parametrize("lesson", ["temporal_hawkes", "space_and_time", "02_em"])
 def test_a_slider_changes_its_figure(lesson, tab, address):
     tab.goto(address + next(name for name in NOTEBOOKS if lesson in name))
     slider, shown = tab.locator(".stpp-slider input"), tab.locator(".stpp-slider img:visible")

@@ -71,7 +71,7 @@ def test_installs_and_works_outside_the_checkout(source, tmp_path):
     assert not [path for path in (tmp_path / "site").rglob("*.py") if b"BEGIN SOLUTION" in path.read_bytes()]
     if source == "wheel":
         notebook = nbformat.read(
-            tmp_path / "mine" / "1_foundations" / "02_hawkes_process.ipynb", as_version=4
+            tmp_path / "mine" / "1_foundations" / "02_temporal_hawkes.ipynb", as_version=4
         )
         notebook.cells.append(nbformat.v4.new_code_cell("print(stpp.__file__)"))
         NotebookClient(notebook, config=kernel_config()).execute(cwd=tmp_path / "mine", env=installed)

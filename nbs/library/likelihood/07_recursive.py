@@ -66,6 +66,16 @@ def with_intensities(model: Hawkes, events: Events) -> Events:
     return _with_checked(part, events, intensity[np.argsort(order)])
 
 
+def with_intensity_after(model: Hawkes, known: Events, event: Events) -> Events:
+    """One more event with its intensity, given the earlier events with theirs."""
+    rate = (
+        np.exp(one_pass(model, event, known).log_intensity)
+        if len(known)
+        else model.background.intensity(event)
+    )
+    return _with_checked(model.productivity, event, rate)
+
+
 def _with_checked(part: Any, events: Events, intensity: Array) -> Events:
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         if not np.isfinite(part.base * intensity**-part.alpha).all():
@@ -131,7 +141,6 @@ class RecursiveProductivity:
     kind: ClassVar = "recursive"
     role: ClassVar = "productivity"
     reads: ClassVar = (INTENSITY,)
-    adds: ClassVar = (INTENSITY,)
     needs_events: ClassVar = True
     bounds: ClassVar = {"base": POSITIVE, "alpha": ANY_NUMBER}
     marked: ClassVar = staticmethod(with_intensities)
@@ -152,14 +161,6 @@ class RecursiveProductivity:
 
     def score(self, parent: Events) -> dict[str, Array]:
         return {"base": np.full(parent.t.shape, 1 / self.base), "alpha": -np.log(parent[INTENSITY])}
-
-    def marked_after(self, model: Hawkes, known: Events, event: Events) -> Events:
-        rate = (
-            np.exp(one_pass(model, event, known).log_intensity)
-            if len(known)
-            else model.background.intensity(event)
-        )
-        return _with_checked(self, event, rate)
 
     def one_pass(self, model: Hawkes, children: Events, parents: Events, gradient: bool) -> AtEvents:
         known = with_intensities(model, parents)

@@ -271,18 +271,25 @@ def recursion(model: Any, events: Events) -> Recursive | None:
 def marked(model: Any, events: Events, kernels_only: bool = False) -> Events:
     """The events with any columns that the model's parts work out from earlier events."""
     for part in looking_back(model):
-        if not (all(name in events for name in part.adds) or (kernels_only and part is model.productivity)):
+        if not (
+            all(name in events for name in added_by(part)) or (kernels_only and part is model.productivity)
+        ):
             events = part.marked(model, events)
     return events
 
 
-def looking_back(model: Any) -> list[LooksBack]:
+def looking_back(model: Any) -> list[LooksBack | Recursive]:
     """The parts that need such columns. The productivity is last, since an intensity needs the kernels."""
-    return [part for part in (model.time, model.space, model.productivity) if can(part, LooksBack)]
+    parts = (model.time, model.space, model.productivity)
+    return [part for part in parts if can(part, LooksBack) or can(part, Recursive)]
+
+
+def added_by(part: LooksBack | Recursive) -> tuple[str, ...]:
+    return part.adds if can(part, LooksBack) else (INTENSITY,)
 
 
 def added_columns(model: Any) -> list[str]:
-    return [name for part in looking_back(model) for name in part.adds]
+    return [name for part in looking_back(model) for name in added_by(part)]
 
 
 def needs_marking(model: Any, events: Events) -> bool:

@@ -142,6 +142,8 @@ class WarnsOfStability(Protocol):
 class Recursive(Protocol):
     """The productivity depends on the intensity at the parent, so the part takes over the likelihood's two terms."""
 
+    def marked(self, model: Any, events: Events, /) -> Events: ...
+
     def one_pass(self, model: Any, children: Events, parents: Events, gradient: bool, /) -> Any: ...
 
     def compensator(self, whole: Any, model: Any, gradient: bool, /) -> tuple[float, dict[str, float]]: ...
@@ -150,7 +152,7 @@ class Recursive(Protocol):
 # %%
 #| export
 class LooksBack(Protocol):
-    """A part that needs columns which are worked out from the events before the parent."""
+    """A kernel that needs columns which are worked out from the events before the parent."""
 
     @property
     def adds(self) -> tuple[str, ...]:

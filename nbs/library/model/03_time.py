@@ -12,7 +12,7 @@
 # > The four time kernels, with masses and quantiles that keep their digits.
 #
 # A time kernel $h$ gives the delay from a parent to its child. The lessons introduce [the
-# exponential](../../1_foundations/02_hawkes_process.py), $h(\tau) = e^{-\tau / \omega} / \omega$, and
+# exponential](../../1_foundations/02_temporal_hawkes.py), $h(\tau) = e^{-\tau / \omega} / \omega$, and
 # [Omori's](../../1_foundations/05_marks.py). Their formulas are easy to write in ways that lose every digit
 # at the parameters which a fit may visit. These versions do not.
 

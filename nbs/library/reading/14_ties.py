@@ -71,7 +71,7 @@ def step_of(t: Array, unit: str, local: bool) -> str:
     return "" if (hours % 1).any() else "hours"
 
 
-def note_ties(events: Events, step: str, notes: list[str]) -> None:
+def note_ties(events: Events, notes: list[str], step: str = "") -> None:
     """Add a note for each kind of tie among the events, whose times may be in whole steps."""
     whole = f" The times are whole {step}." if step else ""
     kinds = {"t": f"share their time with another.{whole} Tied events do not trigger each other."}
