@@ -58,16 +58,20 @@ def test_with_no_triggering_the_rate_is_the_count_over_the_exposure():
 
 @pytest.mark.slow
 def test_censored_simulations_give_back_the_parameters_only_if_it_is_allowed_for():
+    """The likelihood is approximate. The rate, the productivity and the children have biases of up to 2%."""
     allowed, ignored, children = [], [], []
-    for seed in range(16):
+    for seed in range(100):
         fit = stpp.fit(START, catalogue(seed), ERAS, quiet=True)
         allowed.append([*fit.estimate.values(), fit.model.marks.beta])
         ignored.append(list(stpp.fit(START, fit.events, WHOLE, quiet=True).estimate.values()))
         children.append(children_within(fit.model, fit.events, fit.window))
-    rate, base, alpha, _, _, beta = np.transpose(allowed)
-    for found, true in [(rate, 1e-4), (base, 0.3), (alpha, 1.2), (beta, 2.3)]:
+        assert "stretched" in kinds_of_warning(fit)
+    rate, base, alpha, delay, sigma, beta = np.transpose(allowed)
+    for found, true in [(alpha, 1.2), (beta, 2.3)]:
         assert_mean(found, true)
-    assert_mean(children, stpp.branching_ratio(TRUTH))
+    assert [rate.mean(), base.mean()] == pytest.approx([1e-4, 0.3], rel=0.05)
+    assert np.mean(children) == pytest.approx(stpp.branching_ratio(TRUTH), rel=0.03)
+    assert [delay.mean() / 1.0, sigma.mean() / 0.5] == pytest.approx([1.27, 1.12], abs=0.04)  # as documented
     assert np.max(ignored, axis=0)[0] < 0.5e-4 and np.max(ignored, axis=0)[2] < 1.0
 
 
@@ -100,7 +104,7 @@ def test_the_mean_children_count_a_main_shock_once_among_all_the_events():
 
 def test_an_era_beyond_the_window_does_not_lower_the_model(fitted):
     later = replace(WHOLE, completeness=stpp.Completeness([4.0, 3.5, 3.0, 1.0], [1500, 1900, 2500]))
-    assert stpp.fit(START, fitted.events, later).estimate == pytest.approx(fitted.estimate)
+    assert stpp.fit(START, fitted.events, later, quiet=True).estimate == pytest.approx(fitted.estimate)
 
 
 def test_the_diagnostics_expect_the_recorded_events(fitted):
@@ -118,13 +122,24 @@ def test_a_simulation_is_the_whole_process_less_what_was_missed():
     assert np.array_equal(seen.t, everything.t[ERAS.contains(everything)]) and (seen["parent"] == -2).any()
 
 
+def test_only_light_tails_with_many_orphans_are_said_to_be_stretched(fitted):
+    assert any("reach in time and space" in text for text in fitted.warnings)
+    heavy = replace(START, time=stpp.Omori(1.0, 2.0), space=stpp.PowerLaw(1.0, 2.0))
+    assert "stretched" not in kinds_of_warning(
+        stpp.fit(heavy, catalogue(0), ERAS, fixed=["time", "space"], quiet=True)
+    )
+    nearly_whole = replace(WHOLE, end=500, completeness=stpp.Completeness([3.1, 3.0], [50]))
+    assert "stretched" not in kinds_of_warning(stpp.fit(START, catalogue(0), nearly_whole, quiet=True))
+
+
 def test_a_fit_is_saved_whole_and_fitted_again_alike(fitted, tmp_path):
     stpp.save(fitted, tmp_path / "fit.json")
     assert (loaded := stpp.load(tmp_path / "fit.json")) == fitted
     assert fitted.window.completeness.minimum.tolist() == [3.95, 3.45, 2.95]
     assert stpp.loglik(loaded.model, loaded.events, loaded.window) == pytest.approx(fitted.loglik)
     again = stpp.fit(fitted.model, fitted.events, fitted.window, quiet=True)
-    assert again.estimate == pytest.approx(fitted.estimate, rel=0.01) and not again.warnings
+    assert again.estimate == pytest.approx(fitted.estimate, rel=0.01)
+    assert kinds_of_warning(again) == {"stretched"}
     stpp.compare({"b estimated": fitted, "b given": again})
 
 
@@ -134,9 +149,9 @@ def test_the_errors_allow_for_the_factors_as_a_refit_shows(fitted):
     whole, part = (stpp.covariance(each).standard_errors["background.rate"] for each in (fitted, held))
     law = fitted.model.marks
     rates = [
-        stpp.fit(replace(fitted.model, marks=replace(law, beta=beta)), fitted.events, ERAS).estimate[
-            "background.rate"
-        ]
+        stpp.fit(
+            replace(fitted.model, marks=replace(law, beta=beta)), fitted.events, ERAS, quiet=True
+        ).estimate["background.rate"]
         for beta in law.beta * (1 + np.array([-2, 2]) / np.sqrt(len(fitted.events)))
     ]
     assert np.sqrt(whole**2 - part**2) == pytest.approx(np.diff(rates)[0] / 4, rel=0.1)

@@ -189,6 +189,9 @@ def _check_model(model: Hawkes) -> None:
 # a few thousandths. The moves shrink by a nearly constant ratio, so from two of them the secant rule says how far to go.
 #
 # We do not maximise over the parameters inside $w_k$. That would read the productivity off the difference in rate between the eras, which has other causes.
+#
+# Equation (4) mends the number of events, but not the kernels' shapes. An orphan lies two delays and two jumps from its recorded grandparent, and a kernel
+# with a light tail must stretch to reach it. A power law already does. So a fit with any other kernel warns, if the orphans add over a tenth to the intensity.
 
 # %%
 #| export
@@ -248,6 +251,7 @@ def allowing_for_completeness(
             stride = float(np.clip(stride / max(1 - move[own] @ before / (before @ before), 1e-9), 0.3, 2.5))
         log_w, before = log_w + stride * move, move[own]
     notes = _notes(len(events) - len(kept), settled or not result.converged, stopped)
+    notes += _stretched(model, float(np.mean(wanted[own] / q[own])))
     findings = {B_VALUE: law.beta / math.log(10)} if estimated else {}
     findings[MISSED] = 1 - len(scored) / float(np.sum(1 / q[own]))
     return replace(
@@ -256,6 +260,20 @@ def allowing_for_completeness(
         warnings=(*notes, *result.warnings),
         findings={**result.findings, **findings},
     )
+
+
+def _stretched(model: Hawkes, ratio: float) -> list[str]:
+    """A warning for light tails, given the mean of N / Λ over the scored events."""
+    kinds = {
+        role: getattr(part, "kind", "") for role, part in model.parts.items() if role in ("time", "space")
+    }
+    light = [role for role, kind in kinds.items() if "omori" not in kind and "power_law" not in kind]
+    if ratio <= 1.1 or not light:
+        return []
+    return [
+        f"stretched: the children of missed events are put down to their grandparents, so the reach in {' and '.join(light)} "
+        "is probably overestimated, and its intervals do not allow for that. Raise the lowest threshold to compare."
+    ]
 
 
 def _notes(left_out: int, settled: bool, stopped: bool) -> list[str]:
