@@ -67,8 +67,9 @@ def test_censored_simulations_give_back_the_parameters_only_if_it_is_allowed_for
         children.append(children_within(fit.model, fit.events, fit.window))
         assert "stretched" in kinds_of_warning(fit)
     rate, base, alpha, delay, sigma, beta = np.transpose(allowed)
-    for found, true in [(alpha, 1.2), (beta, 2.3)]:
+    for found, true in [(rate, 1e-4), (base, 0.3), (alpha, 1.2), (beta, 2.3)]:
         assert_mean(found, true)
+    assert_mean(children, stpp.branching_ratio(TRUTH))
     assert [rate.mean(), base.mean()] == pytest.approx([1e-4, 0.3], rel=0.05)
     assert np.mean(children) == pytest.approx(stpp.branching_ratio(TRUTH), rel=0.03)
     assert [delay.mean() / 1.0, sigma.mean() / 0.5] == pytest.approx([1.27, 1.12], abs=0.04)  # as documented
