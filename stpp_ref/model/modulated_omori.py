@@ -45,6 +45,7 @@ class ModulatedOmori(ByValue):
     p: float = 1.2
     pivot: float | None = None
     kind: ClassVar = "modulated_omori"
+    power_law: ClassVar = True
     role: ClassVar = "time"
     never_rises: ClassVar = True
 

@@ -132,6 +132,7 @@ class PowerLaw(_Options):
     d: float = 1.0
     q: float = 2.0
     kind: ClassVar = "power_law"
+    power_law: ClassVar = True
 
     @property
     def bounds(self) -> dict[str, tuple[float, float]]:

@@ -57,6 +57,7 @@ class TaperedOmori:
     p: float = 1.2
     tau: float = 100.0
     kind: ClassVar = "tapered_omori"
+    power_law: ClassVar = True
     role: ClassVar = "time"
     reads: ClassVar = ()
     never_rises: ClassVar = True

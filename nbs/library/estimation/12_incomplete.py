@@ -264,10 +264,9 @@ def allowing_for_completeness(
 
 def _stretched(model: Hawkes, ratio: float) -> list[str]:
     """A warning for light tails, given the mean of N / Λ over the scored events."""
-    kinds = {
-        role: getattr(part, "kind", "") for role, part in model.parts.items() if role in ("time", "space")
-    }
-    light = [role for role, kind in kinds.items() if "omori" not in kind and "power_law" not in kind]
+    light = [
+        role for role in ("time", "space") if role in model.parts and not traits(model.parts[role]).power_law
+    ]
     if ratio <= 1.1 or not light:
         return []
     return [

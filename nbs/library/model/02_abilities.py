@@ -48,6 +48,7 @@ class Traits(NamedTuple):
 
     # Of a kernel
     never_rises: bool = False
+    power_law: bool = False  # it falls as a power of the delay or distance, up to any taper or cutoff
     edges: Array | None = None  # the delays or distances at which it jumps
     flat_between_edges: bool = False  # it is constant from each edge up to the next, and 0 beyond the last
     cutoff: float | None = None  # the delay or distance at which it stops

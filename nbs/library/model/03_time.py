@@ -253,6 +253,7 @@ class Omori:
     c: float = 0.01
     p: float = 1.2
     kind: ClassVar = "omori"
+    power_law: ClassVar = True
     role: ClassVar = "time"
     reads: ClassVar = ()
     never_rises: ClassVar = True
@@ -338,6 +339,7 @@ class UnnormalisedOmori:
     c: float = 0.01
     p: float = 1.2
     kind: ClassVar = "omori_unnormalised"
+    power_law: ClassVar = True
     role: ClassVar = "time"
     reads: ClassVar = ()
     never_rises: ClassVar = True

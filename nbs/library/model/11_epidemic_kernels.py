@@ -101,6 +101,7 @@ class ShiftedPowerLaw:
     exponent: float = 3.0
     cutoff: float | None = None
     kind: ClassVar = "shifted_power_law"
+    power_law: ClassVar = True
     role: ClassVar = "space"
     never_rises: ClassVar = True
     reads: ClassVar = ()
